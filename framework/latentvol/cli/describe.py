@@ -1,0 +1,96 @@
+"""The text of `latentvol list` and `latentvol show`."""
+
+import inspect
+import json
+import textwrap
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from latentvol.cli.process import printable
+from latentvol.core.errors import RegistryError, shown, suggestion
+from latentvol.core.settings import annotation_of, declared_fields, described
+from latentvol.experiments.cells import expand
+from latentvol.registry.catalog import Offer, installed
+from latentvol.registry.file import Registry
+from latentvol.registry.hooks import PLURALS
+
+_KINDS = {**PLURALS, "experiment": "experiments"}
+
+
+def listing(kind: str | None, path: Path | None) -> str:
+    """Return the names of one kind, or of all, each with its origin and a line about it."""
+    registry, sections = Registry.load(path), []
+    for each in _KINDS if kind is None else [_singular(kind)]:
+        rows = [(offer.name, offer.distribution, offer.summary) for offer in installed().of_kind(each)]
+        if each != "study":
+            rows += [_named_row(registry, each, name) for name in registry.names(_stored_kind(each))]
+        widths = [max((len(row[column]) for row in rows), default=0) for column in (0, 1)]
+        lines = [printable(f"  {name:{widths[0]}}  {origin:{widths[1]}}  {about}") for name, origin, about in rows]
+        sections.append("\n".join([_KINDS[each], *lines]))
+    return "\n\n".join(sections)
+
+
+def description(kind: str, name: str, path: Path | None) -> str:
+    """Return a part's documentation and settings, or an experiment's table."""
+    registry, kind = Registry.load(path), _singular(kind)
+    if kind == "study":
+        return _manual(installed().find(kind, name), {})
+    if kind != "experiment":
+        recipe = registry.resolve(kind, name, registry.source)
+        recipe.build()
+        return _manual(installed().find(kind, recipe.plugin), recipe.settings)
+    cells = expand(registry, name)
+    table, where = (registry.owner("study", name) or registry).table("study", name)
+    lines = [f"{where}: {len(cells)} cell(s)", "", *(f"{key} = {_toml(value)}" for key, value in table.items())]
+    return "\n".join(map(printable, lines))
+
+
+def valid_values(cls: type, field: "attrs.Attribute[Any]") -> str:
+    """Return what a setting accepts, in words."""
+    if "part" in field.metadata:
+        return f"a {field.metadata['part']}"
+    if "bounds" not in field.metadata:
+        return ""
+    return ", ".join(filter(None, [described(annotation_of(cls, field)), str(field.metadata["bounds"])]))
+
+
+def _manual(offer: Offer, settings: Mapping[str, Any]) -> str:
+    lines = [f'{offer.kind} "{offer.name}", from {offer.distribution} {offer.version}', ""]
+    lines += [inspect.getdoc(offer.cls) or "", ""]
+    for field in declared_fields(offer.cls):
+        value = settings.get(field.name, field.default)
+        heading = field.name + (" (required)" if value is attrs.NOTHING else f" = {_toml(value)}")
+        accepted = valid_values(offer.cls, field)
+        about = field.metadata.get("doc", "") + (f" ({accepted})" if accepted else "")
+        lines += [printable(heading), textwrap.fill(about, 100, initial_indent="    ", subsequent_indent="    ")]
+    return "\n".join(lines)
+
+
+def _named_row(registry: Registry, kind: str, name: str) -> tuple[str, str, str]:
+    owner = registry.owner(_stored_kind(kind), name) or registry
+    table, _ = owner.table(_stored_kind(kind), name)
+    settings = ", ".join(f"{key} = {_toml(value)}" for key, value in table.items())
+    about = str(table.get("description", textwrap.shorten(settings, 100, placeholder=" ...")))
+    return name, "registry.toml" if owner.parent is None else owner.source, about
+
+
+def _stored_kind(kind: str) -> str:
+    return "study" if kind == "experiment" else kind
+
+
+def _singular(word: str) -> str:
+    for kind, plural in _KINDS.items():
+        if word in (kind, plural):
+            return kind
+    raise RegistryError(f"unknown kind {shown(word)}; {suggestion(word, _KINDS)}")
+
+
+def _toml(value: Any) -> str:
+    if hasattr(value, "plugin"):
+        value = {"use": value.plugin, **value.settings} if value.settings else value.plugin
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + " }" if value else "{}"
+    return "(none)" if value is None else json.dumps(value, default=str, ensure_ascii=False)

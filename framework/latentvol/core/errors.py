@@ -1,0 +1,79 @@
+"""Errors that a user can cause, and warnings for results that deserve doubt."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class LatentVolError(Exception):
+    """The base of every error that a user can cause."""
+
+
+class InputError(LatentVolError, ValueError):
+    """A price history, book, market, state or file cannot be used."""
+
+
+class SettingError(LatentVolError, ValueError):
+    """A part was given an unknown setting, or a value of the wrong type or range."""
+
+
+class RegistryError(LatentVolError):
+    """A name is unknown, or a registry file is wrong."""
+
+
+class PairingError(LatentVolError):
+    """A method cannot work with the model, the contracts or the market that it was given."""
+
+
+class TooLargeError(LatentVolError):
+    """A job would not fit in memory."""
+
+
+class NumericalError(LatentVolError):
+    """A method could not produce finite numbers from its inputs."""
+
+
+class LatentVolWarning(UserWarning):
+    """The base of every warning."""
+
+
+class DataWarning(LatentVolWarning):
+    """An input was usable, but only after a choice that the user should know of."""
+
+
+class AccuracyWarning(LatentVolWarning):
+    """A result may be less accurate than its method usually is."""
+
+
+class WeightCollapseWarning(AccuracyWarning):
+    """Almost all of a particle filter's weight fell on one particle."""
+
+
+class ConvergenceWarning(LatentVolWarning):
+    """An estimator stopped before it found an optimum."""
+
+
+class BoundaryWarning(LatentVolWarning):
+    """An estimate lies on a bound of its parameter."""
+
+
+class IdentificationWarning(LatentVolWarning):
+    """The data say almost nothing about a parameter."""
+
+
+class PluginWarning(LatentVolWarning):
+    """A plugin could not be loaded, so its names are missing."""
+
+
+def suggestion(wrong: object, valid: Iterable[str]) -> str:
+    """Return the end of a message: the nearest valid spelling, or else all of them."""
+    spellings = {name.lower(): name for name in sorted(valid)}
+    nearest = difflib.get_close_matches(str(wrong).lower(), spellings, n=1)
+    if nearest:
+        return f'did you mean "{spellings[nearest[0]]}"?'
+    return f"choose from {', '.join(spellings.values())}" if spellings else "there are none"
+
+
+def shown(value: object) -> str:
+    """Return a value as a message quotes it: short, and text in double quotes."""
+    text = f'"{value}"' if isinstance(value, str) else " ".join(str(value).split())
+    return text if len(text) <= 60 else f"{text[:57]}..."

@@ -1,0 +1,148 @@
+"""A price history, checked and turned into log returns on a regular clock."""
+
+import warnings
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from latentvol.core.arrays import Array
+from latentvol.core.errors import DataWarning, InputError, shown
+from latentvol.core.steps import DAY, Observations, Step
+
+_LONGEST_HOLIDAY = 4
+
+
+@attrs.frozen(eq=False)
+class History:
+    """Prices in time order, with the length of one row in years.
+
+    `spans` counts the steps that each return covers: one, except across a hole in the dates. The
+    return across a hole is not scored; the filter predicts through it.
+    """
+
+    prices: pd.Series
+    years_per_step: float
+    spans: Array
+
+    @classmethod
+    def from_prices(cls, prices: Any) -> "History":
+        """Check a Series of prices by date, or a plain sequence of daily prices, oldest first."""
+        if isinstance(prices, History):
+            return prices
+        series = _positive(_in_time_order(_as_series(prices)))
+        if len(series) < 2:
+            raise InputError(f"the history is too short: it has {len(series)} of the 2 prices that a return needs")
+        if not isinstance(series.index, pd.DatetimeIndex):
+            return cls(series, DAY, np.ones(len(series) - 1, dtype=np.int64))
+        years, spans = _clock(series.index)
+        if (spans > 1).any():
+            first = int(np.argmax(spans > 1))
+            warnings.warn(
+                f"the history has {(spans > 1).sum()} hole(s), the first from {label(series.index[first])} to "
+                f"{label(series.index[first + 1])}; the filter predicts across each and leaves its return out",
+                DataWarning,
+                stacklevel=3,
+            )
+        return cls(series, years, spans)
+
+    def __len__(self) -> int:
+        """Return the number of returns."""
+        return len(self.spans)
+
+    @property
+    def log_returns(self) -> Array:
+        """The log return into each price after the first."""
+        return np.diff(np.log(self.prices.to_numpy()))
+
+    @property
+    def last_steps(self) -> Array:
+        """For each return, the position in `observations()` of the step on which it ends."""
+        return np.cumsum(self.spans) - 1
+
+    def observations(self, *, diagnose: bool = False) -> Observations:
+        """Return the history as a filter reads it, with prediction steps across its holes."""
+        observed = np.repeat(self.spans == 1, self.spans)
+        log_returns = np.where(observed, np.repeat(self.log_returns, self.spans), 0.0)
+        return Observations(log_returns[:, None], observed, Step(self.years_per_step), diagnose)
+
+    def require_movement(self) -> None:
+        """Refuse a history from which no volatility can be learned."""
+        log_returns = self.log_returns
+        if len(self) > 1 and np.ptp(log_returns) < 1e-12:
+            what = "is constant" if abs(log_returns[0]) < 1e-12 else "grows at a constant rate"
+            raise InputError(f"the history {what}, so it says nothing about volatility")
+
+
+def label(key: object) -> str:
+    """Return an index entry as a message shows it: a date without a time of midnight."""
+    return str(key).removesuffix(" 00:00:00")
+
+
+def _as_series(prices: Any) -> pd.Series:
+    if isinstance(prices, pd.DataFrame):
+        if prices.shape[1] != 1:
+            columns = ", ".join(map(str, prices.columns))
+            raise InputError(f"prices must be one Series; pick a column from: {columns}")
+        return prices.iloc[:, 0]
+    if isinstance(prices, pd.Series):
+        return prices
+    if isinstance(prices, list | tuple | np.ndarray) and np.asarray(prices, dtype=object).ndim == 1:
+        return pd.Series(prices)
+    raise InputError(f"prices must be a Series of closes by date, not {shown(prices)}")
+
+
+def _in_time_order(series: pd.Series) -> pd.Series:
+    index = series.index
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    elif index.inferred_type in ("date", "datetime", "string"):
+        try:
+            index = pd.to_datetime(index, format="ISO8601" if index.inferred_type == "string" else None)
+        except ValueError:
+            raise InputError(
+                f"the index of prices holds text such as {shown(index[0])}; convert it with pandas.to_datetime"
+            ) from None
+    if not isinstance(index, pd.DatetimeIndex):
+        return series
+    if index.hasnans:
+        raise InputError(f"the date of price number {int(np.argmax(index.isna())) + 1} is missing")
+    if index.has_duplicates:
+        raise InputError(f"the history has more than one price for {label(index[index.duplicated()][0])}")
+    return series.set_axis(index).sort_index()
+
+
+def _positive(series: pd.Series) -> pd.Series:
+    if series.dtype.kind in "mMbc":
+        raise InputError(f"prices must be numbers, not {series.dtype}")
+    values = pd.to_numeric(series, errors="coerce").to_numpy(float, na_value=np.nan, copy=True)
+    missing = series.isna().to_numpy()
+    resemble_returns = (values < 0).sum() > len(values) / 5
+    faults = [
+        (missing, "is missing (NaN)", "; drop such rows with dropna()"),
+        (~np.isfinite(values), "is not a finite number", ""),
+        (values <= 0, "is not positive", "; these look like returns, so give prices" * bool(resemble_returns)),
+    ]
+    for faulty, fault, advice in faults:
+        if faulty.any():
+            row, others = int(np.argmax(faulty)), int(faulty.sum()) - 1
+            value = "" if missing[row] else f", {shown(series.iloc[row])},"
+            more = f", like {others} more" if others else ""
+            raise InputError(f"the price at {label(series.index[row])}{value} {fault}{more}{advice}")
+    return pd.Series(values, index=series.index, name=series.name)
+
+
+def _clock(index: pd.DatetimeIndex) -> tuple[float, Array]:
+    """Return the years in one row, and the number of such steps between neighbouring rows."""
+    dates = index.tz_localize(None).to_numpy().astype("datetime64[D]")
+    trading_days = np.busday_count(dates[:-1], dates[1:])
+    calendar_days = np.diff(dates).astype(float)
+    # Two or three rows cannot tell a slow clock from a hole, and daily is the convention.
+    if len(index) > 3 and np.quantile(trading_days, 0.25) >= 4:
+        usual = float(np.median(calendar_days))
+        per_year = next((count for count in (52, 26, 12, 4) if abs(usual * count / 365 - 1) < 0.1), 365 / usual)
+        return 1 / per_year, np.maximum(np.rint(calendar_days / usual), 1).astype(np.int64)
+    rows_per_day = int(np.median(np.unique(dates, return_counts=True)[1]))
+    spans = np.where(trading_days - 1 > _LONGEST_HOLIDAY, trading_days * rows_per_day, 1)
+    return DAY / rows_per_day, spans.astype(np.int64)

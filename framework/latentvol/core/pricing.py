@@ -1,0 +1,61 @@
+"""What pricers return."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from latentvol.core.arrays import Array
+from latentvol.core.book import with_columns
+from latentvol.core.errors import InputError
+
+
+@attrs.frozen(eq=False)
+class Valuation:
+    """A pricer's own answer, with one entry a contract in each array.
+
+    `std_error` is None for a method without sampling error. `columns` are further results for the
+    table. `replicates`, (batches, contracts), are prices from independent batches of the random
+    numbers; they give the error of a difference between two runs on one seed. `rule` is the exercise
+    rule, if the method finds one.
+    """
+
+    price: Array
+    std_error: Array | None = None
+    columns: Mapping[str, Array] = attrs.field(factory=dict)
+    replicates: Array | None = None
+    rule: Any = None
+
+
+@attrs.frozen(eq=False, repr=False)
+class Pricing:
+    """The prices of a book, in its row order. `rule` is the pricer's exercise rule, or None."""
+
+    book: pd.DataFrame
+    price: Array
+    std_error: Array
+    columns: Mapping[str, Array]
+    replicates: Array | None
+    rule: Any
+
+    def __repr__(self) -> str:
+        return str(self.to_frame())
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the book with `price`, `std_error` and the pricer's further columns."""
+        return with_columns(self.book, {"price": self.price, "std_error": self.std_error, **self.columns})
+
+    def minus(self, other: "Pricing") -> pd.DataFrame:
+        """Return the book with the `difference` from another pricing of it, and its `std_error`.
+
+        Two simulations on one seed share their paths, and the error allows for that.
+        """
+        if len(self.price) != len(other.price):
+            raise InputError(f"the two pricings hold {len(self.price)} and {len(other.price)} contracts")
+        error = np.hypot(self.std_error, other.std_error)
+        ours, theirs = self.replicates, other.replicates
+        if ours is not None and theirs is not None and ours.shape == theirs.shape:
+            error = (ours - theirs).std(axis=0, ddof=1) / np.sqrt(len(ours))
+        return with_columns(self.book, {"difference": self.price - other.price, "std_error": error})

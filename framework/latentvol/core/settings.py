@@ -1,0 +1,170 @@
+"""Validated, documented fields: the settings of parts and the parameters of models."""
+
+import math
+import numbers
+import types
+import typing
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import attrs
+import cattrs
+import numpy as np
+
+from latentvol.core.errors import SettingError, shown, suggestion
+
+Measure = Literal["history", "pricing", "both"]
+
+_NOUNS = {float: "a finite number", int: "a whole number", bool: "true or false", str: "text"}
+
+
+@attrs.frozen
+class Bounds:
+    """An interval of valid values. An open end excludes its own limit."""
+
+    lower: float = -math.inf
+    upper: float = math.inf
+    lower_open: bool = True
+    upper_open: bool = True
+
+    def __contains__(self, value: float) -> bool:
+        above = value > self.lower if self.lower_open else value >= self.lower
+        below = value < self.upper if self.upper_open else value <= self.upper
+        return above and below
+
+    def __str__(self) -> str:
+        ends = [
+            ("above" if self.lower_open else "at least", self.lower),
+            ("below" if self.upper_open else "at most", self.upper),
+        ]
+        return " and ".join(f"{word} {limit:g}" for word, limit in ends if math.isfinite(limit))
+
+
+@attrs.frozen
+class Parameter:
+    """What an estimator needs to know of one parameter of a model."""
+
+    name: str
+    start: float
+    bounds: Bounds
+    measure: Measure
+
+
+def setting(
+    default: Any = attrs.NOTHING,
+    *,
+    doc: str,
+    above: float | None = None,
+    at_least: float | None = None,
+    below: float | None = None,
+    at_most: float | None = None,
+) -> Any:
+    """Declare a field of a part, checked against its annotation and these bounds.
+
+    A `Literal` annotation lists the choices; a list given for a `tuple` is converted.
+    """
+    metadata = {"doc": doc, "bounds": _bounds(above, at_least, below, at_most)}
+    return attrs.field(default=default, converter=_CHECKED, metadata=metadata)
+
+
+def parameter(
+    *,
+    start: float,
+    doc: str,
+    above: float | None = None,
+    at_least: float | None = None,
+    below: float | None = None,
+    at_most: float | None = None,
+    measure: Measure = "both",
+) -> Any:
+    """Declare a parameter of a model: a number that estimators may fit.
+
+    `start` is its default, and a sound first guess. `measure` says where it acts: a price history
+    cannot reveal a `pricing` parameter, nor quotes a `history` one.
+    """
+    metadata = {"doc": doc, "bounds": _bounds(above, at_least, below, at_most), "measure": measure}
+    return attrs.field(default=start, converter=_CHECKED, metadata=metadata)
+
+
+def declared_fields(cls: type) -> list["attrs.Attribute[Any]"]:
+    """Return the settings of a class, with the parameters that act under one measure alone last."""
+    fields = [field for field in attrs.fields(cls) if field.init]
+    return sorted(fields, key=lambda field: bool(field.metadata.get("measure", "both") != "both"))
+
+
+def annotation_of(cls: type, field: "attrs.Attribute[Any]") -> Any:
+    """Return a field's type, also where its module postpones annotations."""
+    return typing.get_type_hints(cls)[field.name] if isinstance(field.type, str) else field.type
+
+
+def checked(name: str, value: Any, annotation: Any, bounds: Bounds | None = None) -> Any:
+    """Return `value` as the annotated type, or raise a `SettingError` that names the setting."""
+    try:
+        value = _CONVERTER.structure(value, annotation)
+    except (TypeError, ValueError, OverflowError, cattrs.BaseValidationError):
+        if typing.get_origin(annotation) is Literal:
+            hint = suggestion(value, typing.get_args(annotation))
+            raise SettingError(f"{name} cannot be {shown(value)}; {hint}") from None
+        raise SettingError(f"{name} must be {described(annotation)}, not {shown(value)}") from None
+    for number in value if isinstance(value, tuple) else [value]:
+        if bounds is not None and isinstance(number, int | float) and number not in bounds:
+            raise SettingError(f"{name} must be {bounds}, not {shown(number)}")
+    return value
+
+
+def described(annotation: Any) -> str:
+    """Return a type in a user's words."""
+    origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
+    if origin is Literal:
+        return " or ".join(shown(choice) for choice in arguments)
+    if origin in (typing.Union, types.UnionType):
+        return " or ".join(described(option) for option in arguments if option is not types.NoneType)
+    if origin in (tuple, list):
+        return f"a list, each item {described(arguments[0])}"
+    if origin in (dict, Mapping):
+        return f"a table, each value {described(arguments[1])}"
+    return _NOUNS.get(annotation, getattr(annotation, "__name__", str(annotation)))
+
+
+def _bounds(above: float | None, at_least: float | None, below: float | None, at_most: float | None) -> Bounds:
+    lower = next(limit for limit in (above, at_least, -math.inf) if limit is not None)
+    upper = next(limit for limit in (below, at_most, math.inf) if limit is not None)
+    return Bounds(lower, upper, at_least is None, at_most is None)
+
+
+def _check_field(value: Any, part: Any, field: "attrs.Attribute[Any]") -> Any:
+    return checked(field.name, value, annotation_of(type(part), field), field.metadata["bounds"])
+
+
+def _strict_scalar(value: Any, wanted: type) -> Any:
+    """Convert only where nothing is lost: cattrs alone would read 2.5 as 2 and "no" as true."""
+    if wanted in (str, bool):
+        valid = isinstance(value, str if wanted is str else bool | np.bool_)
+    else:
+        valid = isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
+        valid = valid and (wanted is float or value == int(value))
+    if not valid:
+        raise TypeError(wanted)
+    return wanted(value)
+
+
+def _strict_tuple(value: Any, wanted: Any) -> tuple[Any, ...]:
+    if isinstance(value, str | Mapping):
+        raise TypeError(wanted)
+    return tuple(_CONVERTER.structure(item, typing.get_args(wanted)[0]) for item in value)
+
+
+def _strict_table(value: Any, wanted: Any) -> dict[Any, Any]:
+    if not isinstance(value, Mapping):
+        raise TypeError(wanted)
+    return {key: _CONVERTER.structure(item, typing.get_args(wanted)[1]) for key, item in value.items()}
+
+
+_CONVERTER = cattrs.Converter(detailed_validation=False)
+for _scalar in _NOUNS:
+    _CONVERTER.register_structure_hook(_scalar, _strict_scalar)
+_CONVERTER.register_structure_hook_func(lambda wanted: typing.get_args(wanted)[1:] == (...,), _strict_tuple)
+_CONVERTER.register_structure_hook_func(
+    lambda wanted: typing.get_origin(wanted) in (dict, Mapping), _strict_table
+)
+_CHECKED: Any = attrs.Converter(_check_field, takes_self=True, takes_field=True)

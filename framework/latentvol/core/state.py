@@ -1,0 +1,74 @@
+"""What is known of today's latent state: a cloud of weighted points."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from latentvol.core.arrays import Array, frozen_floats
+from latentvol.core.errors import InputError
+
+
+def _probabilities(weights: Any) -> Array:
+    weights = np.asarray(weights, dtype=np.float64)
+    if weights.ndim != 1 or not np.isfinite(weights).all() or (weights < 0).any() or not weights.any():
+        raise InputError("a state's weights must be a row of finite numbers, none negative and not all zero")
+    return frozen_floats(weights / weights.sum())
+
+
+@attrs.frozen(eq=False, repr=False)
+class State:
+    """A law for the latent state. Build one with `model.state(...)`, or take a filter's `track.state`.
+
+    `latent` has shape (factors, points); `variances` and `weights` have one entry a point.
+    `coordinates` names what `latent` means. A model with other coordinates reads the variances instead.
+    """
+
+    latent: Array = attrs.field(converter=frozen_floats)
+    variances: Array = attrs.field(converter=frozen_floats)
+    weights: Array = attrs.field(converter=_probabilities)
+    coordinates: str
+
+    def __attrs_post_init__(self) -> None:
+        if not self.latent.shape[1:] == self.variances.shape == self.weights.shape:
+            raise InputError("a state needs one latent column, one variance and one weight for each point")
+        if not (np.isfinite(self.latent).all() and np.isfinite(self.variances).all()):
+            raise InputError("a state's points must be finite")
+        if (self.variances < 0).any():
+            raise InputError(f"a variance cannot be negative, and the state holds {self.variances.min():g}")
+
+    def __repr__(self) -> str:
+        lower, upper = self.volatility_interval()
+        spread = "known exactly" if lower == upper else f"95% within {lower:.4f} to {upper:.4f}"
+        return f"<State: volatility {self.volatility:.4f}, {spread}>"
+
+    @property
+    def variance(self) -> float:
+        """The mean variance, per year."""
+        return float((self.weights * self.variances).sum())
+
+    @property
+    def volatility(self) -> float:
+        """The root of the mean variance."""
+        return float(np.sqrt(self.variance))
+
+    def volatility_quantiles(self, levels: ArrayLike) -> Array:
+        """Return quantiles of the volatility, with each point's weight centred on it."""
+        levels = np.asarray(levels, dtype=float)
+        if not ((levels >= 0) & (levels <= 1)).all():
+            raise InputError(f"quantile levels must lie between 0 and 1, not {levels}")
+        order = np.argsort(self.variances)
+        weights = self.weights[order]
+        return np.asarray(np.interp(levels, np.cumsum(weights) - weights / 2, np.sqrt(self.variances[order])))
+
+    def volatility_interval(self, probability: float = 0.95) -> tuple[float, float]:
+        """Return the central interval that holds the volatility with this probability."""
+        lower, upper = self.volatility_quantiles([(1 - probability) / 2, (1 + probability) / 2])
+        return float(lower), float(upper)
+
+    def draw(self, uniforms: Array) -> Array:
+        """Return latent points, (factors, draws), by inversion: a larger uniform gives a larger variance."""
+        order = np.argsort(self.variances, kind="stable")
+        ranks = np.searchsorted(np.cumsum(self.weights[order]), uniforms, side="right")
+        return np.ascontiguousarray(self.latent[:, order[np.minimum(ranks, len(order) - 1)]])

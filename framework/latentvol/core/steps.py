@@ -1,0 +1,72 @@
+"""What models and filters exchange on each step through time."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import attrs
+
+from latentvol.core.arrays import Array
+
+#: One trading day, in years.
+DAY = 1 / 252
+
+
+@attrs.frozen
+class Step:
+    """A step of `years`, in history or under the pricing measure.
+
+    In history the price drifts at the model's `mu`. Under the pricing measure returns are those of a
+    forward price, which has no drift, so a model needs no rates or dividends.
+    """
+
+    years: float = DAY
+    pricing: bool = False
+
+
+class Move(NamedTuple):
+    """The latent state after a step, and the normal law of the step's log return given that move."""
+
+    latent: Array
+    mean: Array
+    variance: Array
+
+
+@attrs.frozen(eq=False)
+class Observations:
+    """Log returns for a filter, (steps, paths), each over one `step`.
+
+    A step whose `observed` is false has no return, and only predicts. `diagnose` asks the filter to
+    fill in `Cloud.diagnostics`, which a bank of filters inside a pricer has no use for.
+    """
+
+    log_returns: Array
+    observed: Array
+    step: Step
+    diagnose: bool = False
+
+    @property
+    def paths(self) -> int:
+        """The number of price paths, each with a filter of its own."""
+        return int(self.log_returns.shape[1])
+
+    def __len__(self) -> int:
+        return len(self.log_returns)
+
+    def __iter__(self) -> Iterator[Array | None]:
+        """Yield each step's log returns, or None where there are none."""
+        for log_returns, observed in zip(self.log_returns, self.observed.tolist(), strict=True):
+            yield log_returns if observed else None
+
+
+class Cloud(NamedTuple):
+    """A filter's law of the latent state after one step, for each of several paths.
+
+    `latent` is (factors, paths, points). `weights` is (paths, points), and each row sums to one.
+    `log_likelihood` is each path's log predictive density of the step's return. Each diagnostic has
+    one value a path, and becomes a column of the track.
+    """
+
+    latent: Array
+    weights: Array
+    log_likelihood: Array
+    diagnostics: Mapping[str, Array] = {}

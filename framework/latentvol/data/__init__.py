@@ -1,0 +1,1 @@
+"""Readers for users' files. Private: import them from `latentvol`."""

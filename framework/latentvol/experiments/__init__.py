@@ -1,0 +1,1 @@
+"""Running named experiments. Private: call `latentvol.run`."""

@@ -1,0 +1,1 @@
+"""The abstract parts that plugins implement. Private: import them from `latentvol`."""

@@ -1,0 +1,102 @@
+"""What a model may offer. A method lists the capabilities it needs, and never asks which model it has.
+
+A model has a capability when it has the members; it need not inherit from the protocol.
+"""
+
+from typing import NamedTuple, Protocol, runtime_checkable
+
+from latentvol.core.arrays import Array
+from latentvol.core.state import State
+from latentvol.core.steps import Move, Step
+
+
+@runtime_checkable
+class Simulation(Protocol):
+    """simulation of paths"""
+
+    @property
+    def shocks(self) -> int:
+        """The number of standard normals that move the latent state through one step."""
+
+    def evolve(self, latent: Array, normals: Array, step: Step) -> tuple[Array, Array]:
+        """Return the next latent state, and the log returns of the step as (paths, particles).
+
+        `latent` is (factors, paths, particles). `normals` is (shocks + 1, particles), shared by the
+        paths; its last row is the price's own noise.
+        """
+
+
+@runtime_checkable
+class ParticleStepping(Protocol):
+    """stepping of particles"""
+
+    @property
+    def shocks(self) -> int:
+        """The number of standard normals that move the latent state through one step."""
+
+    def advance(self, latent: Array, normals: Array, step: Step) -> Move:
+        """Move particles through one step, and return the law of the return given each one's move.
+
+        `latent` is (factors, paths, particles) and stays unchanged. `normals` is (shocks, particles),
+        shared by the paths; its first row is the shock that correlates with the price. Filters pass
+        float32, and results should keep the type that they are given.
+        """
+
+
+class Quadrature(NamedTuple):
+    """Increasing values of a single factor, and the width of the cell that each stands for.
+
+    `per_deviation` is the number of nodes within one deviation of a step's move.
+    """
+
+    nodes: Array
+    widths: Array
+    per_deviation: float
+
+
+@runtime_checkable
+class TransitionDensity(Protocol):
+    """a transition density"""
+
+    def quadrature(self, state: State, step: Step, steps: int, spacing: float) -> Quadrature | None:
+        """Return nodes that cover wherever the factor can go from `state` in this many steps.
+
+        They lie `spacing` deviations apart, where a deviation is that of one step's move given its
+        return. None says that the factor moves without noise.
+        """
+
+    def transition(self, before: Array, after: Array, step: Step) -> tuple[Array, Array, Array]:
+        """Return the log density of each move, and the mean and variance of the log return given it.
+
+        `before` and `after` are flat arrays of the factor's values. Jumps are left out.
+        """
+
+
+@runtime_checkable
+class CharacteristicFunction(Protocol):
+    """a characteristic function"""
+
+    def log_characteristic(self, u: Array, maturity: float, latent: Array) -> Array:
+        """Return log E[exp(iu·X)] under the pricing measure, as (points, len(u)).
+
+        X is the log of the price at `maturity` over its forward. `u` is complex with an imaginary part
+        in [-1, 0], and `latent` is (factors, points).
+        """
+
+
+@runtime_checkable
+class DiffusionCoefficients(Protocol):
+    """diffusion coefficients"""
+
+    @property
+    def rho(self) -> float:
+        """The correlation of the single factor's noise with the price's."""
+
+    def drift(self, latent: Array) -> Array:
+        """Return the factor's drift per year in history, element by element."""
+
+    def pricing_drift(self, latent: Array) -> Array:
+        """Return the factor's drift per year under the pricing measure."""
+
+    def diffusion(self, latent: Array) -> Array:
+        """Return the coefficient of the factor's Brownian motion."""

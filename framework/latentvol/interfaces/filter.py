@@ -1,0 +1,120 @@
+"""The interfaces of a filter and of a summary of its cloud."""
+
+import abc
+import warnings
+from collections.abc import Iterator
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from latentvol.core.arrays import Array
+from latentvol.core.errors import NumericalError, WeightCollapseWarning
+from latentvol.core.history import History, label
+from latentvol.core.progress import progress
+from latentvol.core.results import Track
+from latentvol.core.state import State
+from latentvol.core.steps import Cloud, Observations
+from latentvol.core.streams import Streams
+from latentvol.interfaces.method import Method, name_of
+from latentvol.interfaces.model import LatentModel
+from latentvol.numerics import single_threaded_blas, weighted_means, weighted_quantiles
+
+_QUANTILES = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
+_COLLAPSED_SAMPLE_SIZE = 2.0
+
+
+@attrs.frozen(kw_only=True)
+class Filter(Method, abc.ABC):
+    """Learns the latent state from prices. A subclass writes `scan`."""
+
+    kind: ClassVar[str] = "filter"
+    #: Whether the likelihood is free of sampling noise, and so smooth in the model's parameters.
+    smooth: ClassVar[bool] = False
+
+    @abc.abstractmethod
+    def scan(
+        self, model: Any, state: State, observations: Observations, rng: np.random.Generator
+    ) -> Iterator[Cloud]:
+        """Start a filter from `state` on each path, and yield their clouds after every step.
+
+        All paths must share the same random numbers, drawn in amounts that do not depend on the
+        returns. The filter is then one fixed function of a path's past, as an exercise rule needs.
+        The next step may overwrite a cloud's arrays, so a caller copies what it keeps.
+        """
+
+    def bytes_per_path(self) -> float:
+        """Return the working memory of one path's filter, so that a job too large can be refused."""
+        return 0.0
+
+    def log_likelihoods(self, model: LatentModel, history: History, *, seed: int = 0) -> Array:
+        """Return the log predictive density of each return, from the stationary law. Estimators call this."""
+        clouds = self.scan(model, model.stationary(), history.observations(), Streams(seed).generator("filter"))
+        return np.array([cloud.log_likelihood[0] for cloud in clouds], dtype=float)[history.last_steps]
+
+    def run(self, model: LatentModel, prices: Any, *, state: State | float | None = None, seed: int = 0) -> Track:
+        """Filter a price history, oldest first or indexed by date.
+
+        `state` is what was known at the first price; by default it is the stationary law.
+        """
+        self.check(model)
+        history = History.from_prices(prices)
+        if state is None:
+            history.require_movement()
+        observations = history.observations(diagnose=True)
+        clouds = self.scan(model, model.state(state), observations, Streams(seed).generator("filter"))
+        rows = []
+        with single_threaded_blas(), progress("Filtering", len(observations)) as advance:
+            for cloud in clouds:
+                rows.append(_describe(model, cloud))
+                advance()
+        frame = _tabulate(history, np.array(rows)[history.last_steps], list(cloud.diagnostics))
+        self._vet(frame, cloud.weights.shape[1])
+        today = model.state_from_latent(cloud.latent[:, 0], cloud.weights[0])
+        return Track(float(frame["log_likelihood"].sum()), today, frame)
+
+    def _vet(self, frame: pd.DataFrame, points: int) -> None:
+        finite = np.isfinite(frame[["variance", "log_likelihood"]]).all(axis=1)
+        if not finite.all():
+            raise NumericalError(
+                f'filter "{name_of(self)}" broke down at {label(finite.idxmin())}: the model gives the log return '
+                f"{frame['log_return'][finite.idxmin()]:.4g} no chance; check that price and the parameters"
+            )
+        if "effective_sample_size" in frame and points > _COLLAPSED_SAMPLE_SIZE:
+            collapsed = frame["effective_sample_size"] < _COLLAPSED_SAMPLE_SIZE
+            if collapsed.any():
+                warnings.warn(
+                    f"the weights collapsed onto one particle on {collapsed.sum()} day(s), worst at "
+                    f"{label(frame['effective_sample_size'].idxmin())}, so the likelihood runs low; "
+                    "use more particles, or a model that expects such returns",
+                    WeightCollapseWarning,
+                    stacklevel=3,
+                )
+
+
+def _describe(model: LatentModel, cloud: Cloud) -> list[float]:
+    variances = np.ascontiguousarray(model.variances(cloud.latent))
+    return [
+        weighted_means(variances, cloud.weights)[0],
+        *weighted_quantiles(np.sqrt(variances), cloud.weights, _QUANTILES)[0].tolist(),
+        cloud.log_likelihood[0],
+        *(values[0] for values in cloud.diagnostics.values()),
+    ]
+
+
+def _tabulate(history: History, rows: Array, diagnostics: list[str]) -> pd.DataFrame:
+    quantiles = [f"volatility_{round(100 * level):02d}" for level in _QUANTILES]
+    frame = pd.DataFrame(rows, history.prices.index[1:], ["variance", *quantiles, "log_likelihood", *diagnostics])
+    frame.insert(0, "log_return", history.log_returns)
+    frame.insert(2, "volatility", np.sqrt(frame["variance"]))
+    return frame
+
+
+@attrs.frozen(kw_only=True)
+class Summarizer(abc.ABC):
+    """Reduces a filter's cloud to the few numbers that an exercise rule looks at."""
+
+    @abc.abstractmethod
+    def summarize(self, model: LatentModel, cloud: Cloud) -> Array:
+        """Return (paths, features): finite numbers, also for a cloud that is a single point."""

@@ -1,0 +1,115 @@
+"""The interface of a pricer."""
+
+import abc
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from latentvol.core.arrays import Array
+from latentvol.core.book import Book, as_frame
+from latentvol.core.errors import InputError, NumericalError, PairingError, shown
+from latentvol.core.market import SAME_TIME, Market
+from latentvol.core.pricing import Pricing, Valuation
+from latentvol.core.state import State
+from latentvol.core.streams import Streams
+from latentvol.interfaces.method import Method, name_of
+from latentvol.interfaces.model import LatentModel
+from latentvol.numerics import single_threaded_blas
+
+
+@attrs.frozen(kw_only=True)
+class Pricer(Method, abc.ABC):
+    """Values a book of options. A subclass writes `value`."""
+
+    kind: ClassVar[str] = "pricer"
+    #: The styles of exercise that it prices.
+    styles: ClassVar[tuple[str, ...]] = ("american", "european")
+    #: The further columns of its results, each with its value for a contract that expires now.
+    columns: ClassVar[dict[str, float]] = {}
+
+    @abc.abstractmethod
+    def value(self, model: Any, book: Book, market: Market, state: State, streams: Streams) -> Valuation:
+        """Value a checked book that holds at least one contract, and none that expires now.
+
+        A method that decides on exercise returns a boolean column `exercise_now`, and declares it.
+        """
+
+    def refusal(self, book: Book, market: Market) -> str | None:
+        """Return why this pricer cannot price these contracts, as words that follow its name, or None."""
+        foreign = sorted(set(book.exercise.tolist()) - set(self.styles))
+        if foreign:
+            return (
+                f"prices {' and '.join(self.styles)} contracts, and the book holds {' and '.join(foreign)} ones "
+                '(without an "exercise" column, all are american)'
+            )
+        return None
+
+    def check_contracts(self, model: LatentModel, book: Book, market: Market) -> None:
+        """Raise a `PairingError` unless this pricer can price the book under the model."""
+        self.check(model)
+        if not isinstance(market, Market):
+            raise InputError(f"market must be an lv.Market, not {shown(market)}")
+        live = book.take(book.maturity > SAME_TIME)
+        if len(live) and (refusal := self.refusal(live, market)) is not None:
+            working = [
+                name
+                for name, other in self.alternatives().items()
+                if isinstance(other, Pricer) and not (other.obstacle(model) or other.refusal(live, market))
+            ]
+            raise PairingError(
+                f'pricer "{name_of(self)}" {refusal}. Pricers that can: {", ".join(working) or "none"}'
+            )
+
+    def price(
+        self,
+        model: LatentModel,
+        book: pd.DataFrame,
+        market: Market,
+        state: State | float | None = None,
+        *,
+        seed: int = 0,
+    ) -> Pricing:
+        """Price each contract of a book, given what is known of today's variance.
+
+        `state` is a variance, a filter's `track.state`, or by default the model's stationary law.
+        """
+        frame = as_frame(book).copy()
+        contracts = Book.from_frame(frame)
+        self.check_contracts(model, contracts, market)
+        valuation = self.value_all(model, contracts, market, model.state(state), Streams(seed))
+        errors = np.zeros(len(frame)) if valuation.std_error is None else valuation.std_error
+        return Pricing(frame, valuation.price, errors, valuation.columns, valuation.replicates, valuation.rule)
+
+    def value_all(self, model: Any, book: Book, market: Market, state: State, streams: Streams) -> Valuation:
+        """Return `value` for any checked book: finite, and never below what exercise today would pay."""
+        live, payoff = book.maturity > SAME_TIME, book.payoff(market.spot)
+        columns = {name: np.full(len(book), expired) for name, expired in self.columns.items()}
+        if "exercise_now" in columns:
+            columns["exercise_now"] = payoff > 0
+        if not live.any():
+            return Valuation(payoff, None, columns)
+        with single_threaded_blas():
+            found = self.value(model, book.take(live), market, state, streams)
+        zeros = np.zeros(len(book))
+        price = _merged(payoff, live, found.price)
+        errors = _merged(zeros, live, 0.0 if found.std_error is None else found.std_error)
+        if not (finite := np.isfinite(price + errors)).all():
+            row = int(np.argmin(finite))
+            raise NumericalError(
+                f'pricer "{name_of(self)}" found no finite price at strike {book.strike[row]:g} and maturity '
+                f"{book.maturity[row]:g} under {model}"
+            )
+        for name, values in found.columns.items():
+            columns[name] = _merged(columns.get(name, zeros.astype(values.dtype)), live, values)
+        replicates = found.replicates
+        if replicates is not None:
+            replicates = _merged(np.tile(payoff, (len(replicates), 1)), live, replicates)
+        return Valuation(np.maximum(price, payoff * book.exercisable_today), errors, columns, replicates, found.rule)
+
+
+def _merged(expired: Array, live: Array, values: Array | float) -> Array:
+    merged = expired.copy()
+    merged[..., live] = values
+    return merged

@@ -1,0 +1,27 @@
+"""The interface of the regression inside least-squares Monte Carlo."""
+
+import abc
+from typing import Protocol
+
+import attrs
+
+from latentvol.core.arrays import Array
+
+
+class Regression(Protocol):
+    """A fitted function. A fitted scikit-learn regressor is one."""
+
+    def predict(self, features: Array, /) -> Array:
+        """Return the fitted value for each row of `features`."""
+
+
+@attrs.frozen(kw_only=True)
+class ContinuationRegressor(abc.ABC):
+    """Learns the value of waiting from what the holder of an option sees."""
+
+    @abc.abstractmethod
+    def fit(self, features: Array, targets: Array) -> Regression:
+        """Regress `targets` on `features`, (samples, features).
+
+        Columns may be constant, repeated or of any scale, and there may be few samples.
+        """

@@ -1,0 +1,29 @@
+"""Fast pieces that plugins share. This module is public; the modules inside it are not."""
+
+from latentvol.numerics.black import black_time_value
+from latentvol.numerics.blocks import block_slices, run_blocks, single_threaded_blas, thread_count
+from latentvol.numerics.compile import inline, kernel
+from latentvol.numerics.normals import standard_normals
+from latentvol.numerics.quadrature import condensed, normal_scores
+from latentvol.numerics.vector_maths import exp32, exp64, inverse_root32, log32, normal_cdf32
+from latentvol.numerics.weighted import weighted_means, weighted_quantiles
+
+__all__ = [
+    "black_time_value",
+    "block_slices",
+    "condensed",
+    "exp32",
+    "exp64",
+    "inline",
+    "inverse_root32",
+    "kernel",
+    "log32",
+    "normal_cdf32",
+    "normal_scores",
+    "run_blocks",
+    "single_threaded_blas",
+    "standard_normals",
+    "thread_count",
+    "weighted_means",
+    "weighted_quantiles",
+]

@@ -1,0 +1,36 @@
+"""Standard normal draws, several times faster than NumPy's."""
+
+import math
+
+import numpy as np
+
+from latentvol.core.arrays import Array
+from latentvol.numerics.compile import kernel
+from latentvol.numerics.vector_maths import log32, sine_cosine32
+
+
+def standard_normals(rng: np.random.Generator, *shape: int) -> Array:
+    """Return independent float32 normals of this shape, from the generator's raw bits.
+
+    The transform is Box and Muller's, on 32 bits a draw, so the tails end at 6.8 deviations.
+    """
+    count = math.prod(shape)
+    pairs = (count + 1) // 2
+    normals = np.empty(2 * pairs, np.float32)
+    _box_muller(rng.bit_generator.random_raw(pairs).view(np.uint32), normals)
+    return normals[:count].reshape(shape)
+
+
+@kernel
+def _box_muller(bits: Array, normals: Array) -> None:
+    pairs = len(bits) // 2
+    radial, angular = bits[:pairs], bits[pairs:]
+    first, second = normals[:pairs], normals[pairs:]
+    for i in range(pairs):
+        uniform = (np.float32(radial[i]) + np.float32(0.5)) * np.float32(2.0**-32)
+        radius = np.sqrt(np.float32(2) * abs(log32(uniform)))
+        # The lowest bit picks the half of the circle, and the others an angle within it.
+        radius = radius if angular[i] & 1 else -radius
+        sine, cosine = sine_cosine32(np.float32(np.int32(angular[i])) * np.float32(math.pi * 2.0**-32))
+        first[i] = radius * cosine
+        second[i] = radius * sine

@@ -1,0 +1,40 @@
+"""Small sets of weighted points that stand in for a law."""
+
+import numpy as np
+
+from latentvol.core.arrays import Array
+
+
+def normal_scores(points: int = 281) -> tuple[Array, Array]:
+    """Return evenly spaced scores within ±7 and their standard normal weights.
+
+    Mapped through a law's quantile function they integrate smooth functions almost exactly, and are
+    fine enough to draw from.
+    """
+    scores = np.linspace(-7.0, 7.0, points)
+    weights = np.exp(-(scores**2) / 2)
+    return scores, weights / weights.sum()
+
+
+def condensed(values: Array, weights: Array, points: int) -> tuple[Array, Array]:
+    """Return at most `points` values and weights with the same first 2·`points` − 1 moments.
+
+    This is Gauss's rule for the discrete law, by the Lanczos recurrence and Golub and Welsch's
+    eigenvalue method. The new values lie within the range of the old.
+    """
+    values, weights = values[weights > 0], weights[weights > 0]
+    if len(values) <= points:
+        return values, weights
+    basis = np.zeros((points, len(values)))
+    basis[0] = np.sqrt(weights / weights.sum())
+    for degree in range(1, points):
+        direction = values * basis[degree - 1]
+        for _ in range(2):  # Once leaves too much rounding error along the earlier directions.
+            direction -= (basis[:degree] @ direction) @ basis[:degree]
+        length = np.linalg.norm(direction)
+        if length <= 1e-12 * np.abs(values).max():
+            basis = basis[:degree]
+            break
+        basis[degree] = direction / length
+    nodes, vectors = np.linalg.eigh((basis * values) @ basis.T)
+    return np.clip(nodes, values.min(), values.max()), vectors[0] ** 2

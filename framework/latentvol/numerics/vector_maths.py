@@ -1,0 +1,108 @@
+"""Elementary functions as branch-free polynomials, for use inside kernels.
+
+numba calls the C library for `exp` and `log`, one element at a time. LLVM vectorises these instead.
+"""
+
+import math
+from typing import Any
+
+import numba
+import numpy as np
+from numba.extending import intrinsic
+
+from latentvol.numerics.compile import inline
+
+_single = np.float32
+
+# Coefficients run from the highest power down. These two interpolate at Chebyshev points: 2**x on
+# [-1/2, 1/2], and Φ(-x)·exp(x²/2)/t in t = 1/(1 + 0.3x) for x up to 14.
+_POWER_OF_TWO_32 = tuple(
+    map(_single, (1.33908634e-3, 9.67603192e-3, 5.55035711e-2, 0.240221075, 0.693147188, 1.0))
+)
+_NORMAL_TAIL = tuple(
+    map(
+        _single,
+        (1.64894238e-3, 2.87015555e-2, -0.144881651, 0.194528759, -4.69749154e-2, 0.126267878,
+         0.100373344, 0.120704645, 0.119631463),
+    )
+)  # fmt: skip
+_POWER_OF_TWO_64 = tuple(math.log(2) ** n / math.factorial(n) for n in range(11, -1, -1))
+_ARCTANH = tuple(_single(2 / n) for n in (9, 7, 5, 3, 1))
+_SINE = tuple(_single((-1) ** (n // 2) / math.factorial(n)) for n in (11, 9, 7, 5, 3, 1))
+_COSINE = tuple(_single((-1) ** (n // 2) / math.factorial(n)) for n in (12, 10, 8, 6, 4, 2, 0))
+_LOG2_E = 1 / math.log(2)
+_BITS_OF_ROOT_HALF = int(_single(math.sqrt(0.5)).view(np.int32))
+
+
+def _reinterpretation(source: Any, target: Any) -> Any:
+    def declare(typing_context: Any, value: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return builder.bitcast(arguments[0], context.get_value_type(target))
+
+        return target(source), generate
+
+    return intrinsic(declare)
+
+
+_single_from_bits = _reinterpretation(numba.int32, numba.float32)
+_double_from_bits = _reinterpretation(numba.int64, numba.float64)
+_bits_of_single = _reinterpretation(numba.float32, numba.int32)
+
+
+@inline
+def _horner(coefficients: Any, x: Any) -> Any:
+    total = coefficients[0]
+    for power in range(1, len(coefficients)):
+        total = total * x + coefficients[power]
+    return total
+
+
+@inline
+def exp32(x: Any) -> Any:
+    """Return exp(x) for a float32, within 2e-7·(1 + |x|) of its size; zero below -87, and finite above 88."""
+    power = min(max(x * _single(_LOG2_E), _single(-127)), _single(127))
+    whole = np.rint(power)
+    return _horner(_POWER_OF_TWO_32, power - whole) * _single_from_bits(np.int32((np.int32(whole) + 127) << 23))
+
+
+@inline
+def exp64(x: Any) -> Any:
+    """Return exp(x) for a float64, within 2e-13 of its size; zero below -709, and finite above 709."""
+    power = min(max(x * _LOG2_E, -1023.0), 1023.0)
+    whole = np.rint(power)
+    return _horner(_POWER_OF_TWO_64, power - whole) * _double_from_bits((np.int64(np.int32(whole)) + 1023) << 52)
+
+
+@inline
+def log32(x: Any) -> Any:
+    """Return log(x) for a positive normal float32, to single precision."""
+    bits = _bits_of_single(x)
+    exponent = np.int32(np.int32(bits - _BITS_OF_ROOT_HALF) >> 23)
+    mantissa = _single_from_bits(np.int32(bits - (exponent << 23)))
+    ratio = (mantissa - _single(1)) / (mantissa + _single(1))
+    return ratio * _horner(_ARCTANH, ratio * ratio) + _single(exponent) * _single(1 / _LOG2_E)
+
+
+@inline
+def inverse_root32(x: Any) -> Any:
+    """Return 1/√x for a positive float32, to single precision, without the slow divider."""
+    # Halving and negating the bits does the same to the exponent, which is within 4% of the answer.
+    root = _single_from_bits(np.int32(0x5F375A86 - (_bits_of_single(x) >> 1)))
+    miss = _single(1) - x * root * root
+    root += root * miss * (_single(0.5) + _single(0.375) * miss)
+    return root + _single(0.5) * root * (_single(1) - x * root * root)
+
+
+@inline
+def normal_cdf32(x: Any) -> Any:
+    """Return Φ(x) for a float32. The lower tail keeps five digits down to x = -13."""
+    t = _single(1) / (_single(1) + _single(0.3) * abs(x))
+    tail = t * _horner(_NORMAL_TAIL, t) * exp32(_single(-0.5) * x * x)
+    return tail if x < 0 else _single(1) - tail
+
+
+@inline
+def sine_cosine32(angle: Any) -> tuple[Any, Any]:
+    """Return the sine and cosine of a float32 angle within ±π/2."""
+    square = angle * angle
+    return angle * _horner(_SINE, square), _horner(_COSINE, square)

@@ -1,0 +1,1 @@
+"""Finding plugins, and building parts from names and registry files. Private."""

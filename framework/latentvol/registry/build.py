@@ -1,0 +1,77 @@
+"""Build a part from a plugin's name and settings."""
+
+from collections.abc import Mapping
+from typing import Any, cast
+
+import attrs
+
+from latentvol.core.errors import SettingError, shown, suggestion
+from latentvol.core.settings import declared_fields
+from latentvol.interfaces.estimator import Estimator
+from latentvol.interfaces.filter import Filter, Summarizer
+from latentvol.interfaces.model import LatentModel
+from latentvol.interfaces.pricer import Pricer
+from latentvol.interfaces.regressor import ContinuationRegressor
+from latentvol.registry.catalog import INTERFACES, installed
+
+
+def build(kind: str, name: str, settings: Mapping[str, Any]) -> Any:
+    """Return the plugin's part with these settings."""
+    cls = installed().find(kind, name).cls
+    fields = {field.alias or field.name: field for field in declared_fields(cls)}
+    for key in settings:
+        if key not in fields:
+            raise SettingError(f'unknown setting "{key}"; {suggestion(key, fields)}')
+    for key, field in fields.items():
+        if field.default is attrs.NOTHING and key not in settings:
+            raise SettingError(f'{kind} "{name}" needs the setting "{key}"')
+    return cls(**settings)
+
+
+def part_setting(kind: str, default: Any = attrs.NOTHING, *, doc: str) -> Any:
+    """Declare a field that holds another part: an object, a plugin's name, or a table with `use`.
+
+    With a default of None the part is optional.
+    """
+
+    def convert(value: Any, field: "attrs.Attribute[Any]") -> Any:
+        if isinstance(value, INTERFACES[kind]) or (value is None and default is None):
+            return value
+        if isinstance(value, str):
+            return build(kind, value, {})
+        if isinstance(value, Mapping) and "use" in value:
+            return build(kind, value["use"], {key: item for key, item in value.items() if key != "use"})
+        raise SettingError(f'{field.name} must be a {kind}, its name, or a table with "use", not {shown(value)}')
+
+    converter: Any = attrs.Converter(convert, takes_field=True)
+    return attrs.field(default=default, converter=converter, metadata={"doc": doc, "part": kind})
+
+
+def model(name: str, /, **settings: Any) -> LatentModel:
+    """Build a model by name. A parameter that is left out takes its starting value."""
+    return cast(LatentModel, build("model", name, settings))
+
+
+def filter(name: str, /, **settings: Any) -> Filter:
+    """Build a filter by name."""
+    return cast(Filter, build("filter", name, settings))
+
+
+def summarizer(name: str, /, **settings: Any) -> Summarizer:
+    """Build a summarizer by name."""
+    return cast(Summarizer, build("summarizer", name, settings))
+
+
+def regressor(name: str, /, **settings: Any) -> ContinuationRegressor:
+    """Build a continuation regressor by name."""
+    return cast(ContinuationRegressor, build("regressor", name, settings))
+
+
+def pricer(name: str, /, **settings: Any) -> Pricer:
+    """Build a pricer by name."""
+    return cast(Pricer, build("pricer", name, settings))
+
+
+def estimator(name: str, /, **settings: Any) -> Estimator:
+    """Build an estimator by name."""
+    return cast(Estimator, build("estimator", name, settings))

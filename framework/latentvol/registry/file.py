@@ -1,0 +1,167 @@
+"""Read registry files, and resolve their names into recipes. A file is data: it never runs code."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from latentvol.core.errors import RegistryError, shown, suggestion
+from latentvol.registry.catalog import installed
+from latentvol.registry.hooks import PLURALS
+from latentvol.registry.recipe import Recipe, located, misplaced
+
+#: The section of a file that names each kind. A named study is an experiment.
+SECTIONS = {**PLURALS, "study": "experiments"}
+
+
+@attrs.frozen(eq=False)
+class Registry:
+    """The named parts and experiments of one file, in front of those of its `parent`."""
+
+    source: str
+    folder: Path
+    sections: Mapping[str, Mapping[str, Mapping[str, Any]]]
+    parent: "Registry | None" = None
+
+    @classmethod
+    def shipped(cls) -> "Registry":
+        """Return the registry that comes with latentvol."""
+        path = Path(__file__).with_name("registry.toml")
+        if not path.exists():  # An editable install leaves it at the top of the checkout.
+            path = Path(__file__).parents[3] / "registry.toml"
+        return cls.parse(_read(path), "the shipped registry.toml", path.parent, None)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str] | None = None) -> "Registry":
+        """Return a user's file in front of the shipped one, or the shipped one alone."""
+        if path is None:
+            return cls.shipped()
+        file = Path(path).expanduser()
+        return cls.parse(_read(file), str(path), file.absolute().parent, cls.shipped())
+
+    @classmethod
+    def parse(cls, text: str, source: str, folder: Path, parent: "Registry | None") -> "Registry":
+        """Return the registry in some TOML, whose paths are relative to `folder`."""
+        try:
+            sections = tomllib.loads(text)
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            raise RegistryError(f"{source} is not valid TOML: {error}") from None
+        for section, tables in sections.items():
+            if section not in SECTIONS.values():
+                hint = suggestion(section, SECTIONS.values())
+                raise misplaced(f"{source} [{section}]", f'unknown section "{section}"; {hint}')
+            if not isinstance(tables, dict) or not all(isinstance(table, dict) for table in tables.values()):
+                raise misplaced(f"{source} [{section}]", f"each entry must be a named table, [{section}.NAME]")
+        return cls(source, folder, sections, parent)
+
+    def names(self, kind: str) -> list[str]:
+        """Return the names of one kind that this file and its parent define."""
+        inherited = self.parent.names(kind) if self.parent else []
+        return sorted({*self.sections.get(SECTIONS[kind], {}), *inherited})
+
+    def owner(self, kind: str, name: str) -> "Registry | None":
+        """Return the nearest registry that defines a name."""
+        if name in self.sections.get(SECTIONS[kind], {}):
+            return self
+        return self.parent.owner(kind, name) if self.parent else None
+
+    def table(self, kind: str, name: str) -> tuple[Mapping[str, Any], str]:
+        """Return one of this file's own tables, and its place for messages."""
+        return self.sections[SECTIONS[kind]][name], f"{self.source} [{SECTIONS[kind]}.{name}]"
+
+    def resolve(self, kind: str, reference: Any, where: str, trail: tuple[str, ...] = ()) -> Recipe:
+        """Return the recipe of a named part, a plugin's name, or an inline table with `use`.
+
+        `trail` holds the tables being resolved, the innermost last.
+        """
+        if isinstance(reference, str):
+            return self._named(kind, reference, where, trail)
+        if not isinstance(reference, Mapping):
+            raise misplaced(where, f'a {kind} is a name or a table with "use", not {shown(reference)}')
+        if not isinstance(reference.get("use"), str):
+            raise misplaced(where, f'a table for a {kind} needs use = "NAME"; {suggestion("", self._choices(kind))}')
+        recipe = self._named(kind, reference["use"], where, trail, extending=True)
+        for key, value in reference.items():
+            if key != "use":
+                recipe = self.with_setting(recipe, [key], value, where, trail)
+        return recipe
+
+    def with_setting(
+        self, recipe: Recipe, keys: list[str], value: Any, where: str, trail: tuple[str, ...] = ()
+    ) -> Recipe:
+        """Return a recipe with one setting changed. Further keys reach into the part or table that it holds."""
+        key, fields = keys[0], recipe.fields
+        if key not in fields:
+            raise misplaced(where, f'unknown setting "{key}"; {suggestion(key, fields)}')
+        kind, current = fields[key].metadata.get("part"), recipe.settings.get(key, fields[key].default)
+        if len(keys) > 1 and kind is not None:
+            if current is None or current is attrs.NOTHING:
+                raise misplaced(where, f'"{".".join(keys)}" cannot be set, because no {key} is named')
+            inner = current if isinstance(current, Recipe) else _PLUGINS_ONLY.resolve(kind, current, where)
+            value = self.with_setting(inner, keys[1:], value, where, trail)
+        elif kind is not None:
+            value = self.resolve(kind, value, where, trail)
+        else:
+            for inner_key in reversed(keys[1:]):
+                value = {inner_key: value}
+            if "anchor" in fields[key].metadata:
+                value = fields[key].metadata["anchor"](value, self.folder)
+            if len(keys) > 1:
+                value = _overlaid(current, value, key, where)
+        return attrs.evolve(recipe, settings={**recipe.settings, key: value}, where=where)
+
+    def _named(self, kind: str, name: str, where: str, trail: tuple[str, ...], extending: bool = False) -> Recipe:
+        owner, step = self.owner(kind, name), f"{SECTIONS[kind]}.{name}"
+        if owner is self and extending and trail[-1:] == (self.table(kind, name)[1],):
+            # [models.heston] with use = "heston" builds on what that name meant before this file.
+            owner = self.parent.owner(kind, name) if self.parent else None
+            if owner is None and name not in installed().names(kind):
+                raise misplaced(where, f"the references form a circle: {step} -> {step}")
+        if owner is not None:
+            table, place = owner.table(kind, name)
+            if place in trail:
+                circle = [entry.rpartition("[")[2].rstrip("]") for entry in trail[trail.index(place) :]]
+                raise misplaced(where, f"the references form a circle: {' -> '.join([*circle, step])}")
+            recipe = owner.resolve(kind, table, place, (*trail, place))
+            if extending:
+                recipe.build()  # A mistake in the base is reported at its own table.
+            return recipe
+        if name not in installed().names(kind):
+            raise misplaced(where, f'unknown {kind} "{name}"; {suggestion(name, self._choices(kind))}')
+        with located(where):
+            installed().find(kind, name)
+        return Recipe(kind, name, {}, where)
+
+    def _choices(self, kind: str) -> list[str]:
+        return [*self.names(kind), *installed().names(kind)]
+
+
+_PLUGINS_ONLY = Registry("", Path(), {})
+
+
+def _overlaid(table: Any, change: Mapping[str, Any], key: str, where: str) -> dict[str, Any]:
+    if table is None or table is attrs.NOTHING:
+        return dict(change)
+    if not isinstance(table, Mapping):
+        raise misplaced(where, f'"{key}" is not a table, so it has no setting "{next(iter(change))}"')
+    return {
+        **table,
+        **{
+            name: _overlaid(table.get(name), value, name, where) if isinstance(value, Mapping) else value
+            for name, value in change.items()
+        },
+    }
+
+
+def _read(path: Path) -> str:
+    try:
+        content = path.read_bytes()
+        return content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except OSError as error:
+        raise RegistryError(f"cannot read the registry {path}: {error.strerror}") from None
+    except UnicodeDecodeError as error:
+        line = content[: error.start].count(b"\n") + 1
+        raise RegistryError(f"{path}, line {line}: not UTF-8 text; save the file as UTF-8") from None

@@ -1,0 +1,52 @@
+"""A part with every name resolved: plain data that can be changed, compared and built."""
+
+import contextlib
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import attrs
+
+from latentvol.core.errors import LatentVolError, RegistryError
+from latentvol.core.settings import declared_fields
+from latentvol.registry.build import build
+from latentvol.registry.catalog import installed
+
+
+@attrs.frozen
+class Recipe:
+    """A plugin and its settings. A setting that holds a part holds its recipe.
+
+    `where` is the file and table that it came from, for messages.
+    """
+
+    kind: str
+    plugin: str
+    settings: Mapping[str, Any]
+    where: str
+
+    @property
+    def fields(self) -> dict[str, "attrs.Attribute[Any]"]:
+        """The settings that the plugin takes."""
+        return {field.name: field for field in declared_fields(installed().find(self.kind, self.plugin).cls)}
+
+    def build(self) -> Any:
+        """Return the part. An error names the table that caused it."""
+        settings = {
+            key: value.build() if isinstance(value, Recipe) else value for key, value in self.settings.items()
+        }
+        with located(self.where):
+            return build(self.kind, self.plugin, settings)
+
+
+@contextlib.contextmanager
+def located(where: str) -> Iterator[None]:
+    """Put a file and table in front of the message of any user's error raised inside."""
+    try:
+        yield
+    except LatentVolError as error:
+        raise type(error)(f"{where}: {error}") from None
+
+
+def misplaced(where: str, message: str) -> RegistryError:
+    """Return the error for a mistake in one table."""
+    return RegistryError(f"{where}: {message}")

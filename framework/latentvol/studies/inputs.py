@@ -1,0 +1,108 @@
+"""Turn the data keys of an experiment's table into histories, books and markets."""
+
+import itertools
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+import pandas as pd
+
+from latentvol import datasets
+from latentvol.core.book import Book, as_frame
+from latentvol.core.errors import SettingError, shown, suggestion
+from latentvol.core.history import History
+from latentvol.core.market import Market
+from latentvol.core.settings import Bounds, checked
+from latentvol.data.plain import read_closes, read_table
+
+_DATASETS = {"sp500": datasets.sp500}
+
+
+def input_setting(load: Callable[[Any], Any], default: Any = attrs.NOTHING, *, doc: str) -> Any:
+    """Declare a field that `load` fills from a file, a table of settings or an object."""
+
+    def convert(value: Any) -> Any:
+        return None if value is None else load(value)
+
+    return attrs.field(default=default, converter=convert, metadata={"doc": doc, "anchor": _anchored})
+
+
+def load_prices(source: Any) -> History:
+    """Return the history of a file or a data set; a table may cut it by `start`, `end` or `last`."""
+    if isinstance(source, str | Path):
+        source = {"dataset" if source in _DATASETS else "file": source}
+    if not isinstance(source, Mapping):
+        return History.from_prices(source)
+    check_keys("prices", source, ["file", "dataset", "start", "end", "last"])
+    if ("file" in source) == ("dataset" in source):
+        raise SettingError('prices needs either "file" or "dataset"')
+    if "file" in source:
+        prices = History.from_prices(read_closes(source["file"])).prices
+    elif (name := checked("dataset", source["dataset"], str)) in _DATASETS:
+        prices = _DATASETS[name]()
+    else:
+        raise SettingError(f"unknown dataset {shown(name)}; {suggestion(name, _DATASETS)}")
+    prices = prices.loc[day_of("start", source.get("start")) : day_of("end", source.get("end"))]
+    if "last" in source:
+        prices = prices.iloc[-checked("last", source["last"], int, Bounds(0)) - 1 :]
+    return History.from_prices(prices)
+
+
+def load_book(source: Any) -> pd.DataFrame:
+    """Return the book in a file or a list of rows, or every combination of a table's lists."""
+    if isinstance(source, str | Path):
+        source = read_table(source)
+    elif isinstance(source, Mapping):
+        columns = ["kind", "strike", "maturity", "exercise", "exercise_times"]
+        for key in source:
+            if key not in columns and (hint := suggestion(key, columns)).startswith("did"):
+                raise SettingError(f'unknown key "{key}" in book; {hint}')
+        choices = [
+            value if isinstance(value, list) and key != "exercise_times" else [value]
+            for key, value in source.items()
+        ]
+        source = pd.DataFrame(itertools.product(*choices), columns=list(source))
+    frame = as_frame(source)
+    Book.from_frame(frame)
+    return frame
+
+
+def load_market(source: Any, prices: History | None) -> Market:
+    """Return the market in a table. Its spot is by default the history's last price."""
+    if isinstance(source, Market):
+        return source
+    if not isinstance(source, Mapping):
+        raise SettingError(f"market must be a table such as {{ spot = 100, rate = 0.05 }}, not {shown(source)}")
+    check_keys("market", source, attrs.fields_dict(Market))
+    if "spot" in source:
+        return Market(**source)
+    if prices is None:
+        raise SettingError('market needs a "spot" when there are no prices to take it from')
+    return Market(spot=prices.prices.iloc[-1], **source)
+
+
+def check_keys(name: str, table: Mapping[str, Any], valid: Iterable[str]) -> None:
+    """Refuse a key that an inline table does not take."""
+    for key in table:
+        if key not in valid:
+            raise SettingError(f'unknown key "{key}" in {name}; {suggestion(key, valid)}')
+
+
+def day_of(name: str, value: Any) -> str | None:
+    """Return a TOML date, or text that holds one, in the form that slices a date index."""
+    if value is None:
+        return None
+    try:
+        return str(pd.to_datetime(str(value), format="%Y-%m-%d").date())
+    except ValueError:
+        raise SettingError(f"{name} must be a date such as 2018-12-31, not {shown(value)}") from None
+
+
+def _anchored(source: Any, folder: Path) -> Any:
+    """Make a path relative to the registry file that names it."""
+    if isinstance(source, Mapping) and isinstance(source.get("file"), str):
+        return {**source, "file": str(folder / Path(source["file"]).expanduser())}
+    if isinstance(source, str) and source not in _DATASETS:
+        return str(folder / Path(source).expanduser())
+    return source

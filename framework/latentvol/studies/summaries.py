@@ -1,0 +1,19 @@
+"""The small tables that several studies print."""
+
+import pandas as pd
+
+from latentvol.core.history import label
+from latentvol.core.results import Fit, Track
+
+
+def fit_summary(fit: Fit) -> pd.DataFrame:
+    """Return one row that says how a fit ended."""
+    row = {"observations": fit.observations, "log_likelihood": fit.log_likelihood, "converged": fit.converged}
+    return pd.DataFrame([{key: value for key, value in row.items() if value is not None}])
+
+
+def volatility_today(track: Track) -> pd.DataFrame:
+    """Return one row with the last day's volatility and its 95% interval."""
+    lower, upper = track.state.volatility_interval(0.95)
+    date = label(track.to_frame().index[-1])
+    return pd.DataFrame([{"date": date, "volatility": track.state.volatility, "lower_95": lower, "upper_95": upper}])

@@ -1,0 +1,9 @@
+"""The built-in estimators."""
+
+import latentvol as lv
+from latentvol_estimators.likelihood import Likelihood
+
+
+@lv.hookimpl
+def register_estimators() -> dict[str, type]:
+    return {"likelihood": Likelihood}

@@ -1,0 +1,140 @@
+"""The free parameters of a model, as coordinates without bounds."""
+
+import math
+import warnings
+from collections.abc import Collection, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+import latentvol as lv
+
+# The search stays this far inside a finite interval, and within this factor of a one-sided start.
+_MARGIN = 0.0025
+_WIDEST_FACTOR = 2000.0
+
+
+@attrs.frozen(eq=False)
+class Space:
+    """Maps a vector to a model: by a logit between two bounds, a logarithm beyond one, or else a scale."""
+
+    model: Any
+    free: Sequence[lv.Parameter]
+
+    @classmethod
+    def of(cls, model: lv.LatentModel, measure: str, fixed: Collection[str]) -> "Space":
+        """Return the space of the parameters that act under a measure, less those held fixed."""
+        parameters = model.parameters()
+        require_known("fixed", fixed, [each.name for each in parameters])
+        free = [each for each in parameters if each.measure in (measure, "both") and each.name not in fixed]
+        if not free:
+            raise lv.SettingError("every parameter is fixed, so there is nothing to estimate")
+        return cls(model, free)
+
+    def __len__(self) -> int:
+        return len(self.free)
+
+    @property
+    def names(self) -> list[str]:
+        return [each.name for each in self.free]
+
+    @property
+    def box(self) -> tuple[lv.Array, lv.Array]:
+        """The lowest and highest coordinates that a search may try."""
+        ends = np.array([_limits(each) for each in self.free])
+        return ends[:, 0], ends[:, 1]
+
+    def point(self, values: Sequence[float] | lv.Array | None = None) -> lv.Array:
+        """Return the coordinates, inside the box, of these values; by default the model's own."""
+        values = [getattr(self.model, name) for name in self.names] if values is None else values
+        coordinates = [_coordinate(each, value) for each, value in zip(self.free, values, strict=True)]
+        return np.asarray(np.clip(coordinates, *self.box))
+
+    def declared_start(self) -> lv.Array:
+        """Return the coordinates of the starting values that the model's class declares."""
+        return self.point([each.start for each in self.free])
+
+    def values(self, point: lv.Array) -> lv.Array:
+        return np.array([_value(each, coordinate) for each, coordinate in zip(self.free, point, strict=True)])
+
+    def model_at(self, point: lv.Array) -> Any:
+        return attrs.evolve(self.model, **dict(zip(self.names, self.values(point).tolist(), strict=True)))
+
+    def on_bound(self, point: lv.Array) -> lv.Array:
+        lower, upper = self.box
+        return np.asarray((point <= lower + 1e-3) | (point >= upper - 1e-3))
+
+    def covariance(self, point: lv.Array, information: lv.Array) -> pd.DataFrame:
+        """Return the covariance of the parameters, from the information about the coordinates."""
+        inside = np.flatnonzero(~self.on_bound(point) & (np.diag(information) > 0))
+        covariance = np.diag(np.full(len(self), np.inf))
+        if len(inside):
+            covariance[np.ix_(inside, inside)] = _inverse(information[np.ix_(inside, inside)])
+        return self.parameter_covariance(point, covariance)
+
+    def parameter_covariance(self, point: lv.Array, covariance: lv.Array) -> pd.DataFrame:
+        """Carry a covariance from the coordinates to the parameters, and warn of those left in doubt."""
+        slopes = (self.values(point + 1e-5) - self.values(point - 1e-5)) / 2e-5
+        rows = zip(self.free, self.values(point), self.on_bound(point), np.diag(covariance), strict=True)
+        for each, value, on_bound, variance in rows:
+            if on_bound:
+                message = f"{each.name} ended at {value:.4g}, on a bound of its search; hold it fixed or change the model"
+                warnings.warn(message, lv.BoundaryWarning, stacklevel=2)
+            elif not variance < (math.inf if _unbounded(each) else 4.0):
+                message = f"the data say almost nothing about {each.name}, which ended at {value:.4g}; hold it fixed"
+                warnings.warn(message, lv.IdentificationWarning, stacklevel=2)
+        return pd.DataFrame(covariance * np.outer(slopes, slopes), self.names, self.names)
+
+
+def require_known(setting: str, chosen: Collection[str], names: Collection[str]) -> None:
+    """Refuse a setting that lists something other than these names."""
+    for name in chosen:
+        if name not in names:
+            raise lv.SettingError(f'{setting} lists "{name}", which the model lacks; {lv.suggestion(name, names)}')
+
+
+def _inverse(information: lv.Array) -> lv.Array:
+    """Invert, with an infinite variance for each coordinate that lies along a flat direction."""
+    scale = np.sqrt(np.diag(information))
+    sizes, directions = np.linalg.eigh(information / np.outer(scale, scale))
+    flat = sizes < 1e-10
+    inverse = (directions[:, ~flat] / sizes[~flat]) @ directions[:, ~flat].T / np.outer(scale, scale)
+    lost = np.flatnonzero(np.square(directions[:, flat]).sum(axis=1) > 1e-4)
+    inverse[lost, lost] = np.inf
+    return np.asarray(inverse)
+
+
+def _unbounded(parameter: lv.Parameter) -> bool:
+    return math.isinf(parameter.bounds.lower) and math.isinf(parameter.bounds.upper)
+
+
+def _coordinate(parameter: lv.Parameter, value: float) -> float:
+    if _unbounded(parameter):
+        return value
+    gaps = value - parameter.bounds.lower, parameter.bounds.upper - value
+    above, below = (math.log(max(gap, 1e-300)) if math.isfinite(gap) else 0.0 for gap in gaps)
+    return above - below
+
+
+def _value(parameter: lv.Parameter, coordinate: float) -> float:
+    lower, upper = parameter.bounds.lower, parameter.bounds.upper
+    if _unbounded(parameter):
+        return coordinate
+    if math.isinf(upper):
+        return lower + math.exp(coordinate)
+    if math.isinf(lower):
+        return upper - math.exp(-coordinate)
+    return lower + (upper - lower) / (1 + math.exp(-coordinate))
+
+
+def _limits(parameter: lv.Parameter) -> tuple[float, float]:
+    bounds = parameter.bounds
+    if _unbounded(parameter):
+        return -math.inf, math.inf
+    if math.isfinite(bounds.lower) and math.isfinite(bounds.upper):
+        edge = math.log((1 - _MARGIN) / _MARGIN)
+        return -edge, edge
+    centre = _coordinate(parameter, parameter.start) if bounds.lower < parameter.start < bounds.upper else 0.0
+    return centre - math.log(_WIDEST_FACTOR), centre + math.log(_WIDEST_FACTOR)

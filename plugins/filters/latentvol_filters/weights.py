@@ -1,0 +1,87 @@
+"""Weigh particles by how well they explain a return."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+import latentvol as lv
+from latentvol.numerics import exp32, inline, inverse_root32, kernel, normal_cdf32
+
+# Single-precision products stay clear of the slow subnormal range above this.
+_NEGLIGIBLE = np.float32(1e-30)
+
+
+def single(values: lv.Array) -> lv.Array:
+    """Return an array as the particle kernels take it."""
+    return np.ascontiguousarray(values, dtype=np.float32)
+
+
+def reweigh(weights: lv.Array, move: lv.Move, log_returns: lv.Array | None) -> tuple[lv.Array, lv.Array]:
+    """Multiply weights, in place, by the normal density of each path's return, and normalise them.
+
+    Return each path's log predictive density and effective sample size. That density is the sum of the
+    products, which is right whether or not the last step resampled, because the old weights are in it.
+    """
+    if log_returns is None:
+        return np.zeros(len(weights)), 1 / np.square(weights).sum(axis=1, dtype=float)
+    return _reweigh(weights, single(move.mean), single(move.variance), single(log_returns))
+
+
+def predictive_probability(weights: lv.Array, move: lv.Move, log_returns: lv.Array | None) -> lv.Array:
+    """Return the probability, before it was seen, of a return no higher than each path's; ½ without one."""
+    if log_returns is None:
+        return np.full(len(weights), 0.5)
+    return _lower_tail(single(weights), single(move.mean), single(move.variance), single(log_returns))
+
+
+@inline
+def _weigh_path(
+    weights: lv.Array, mean: lv.Array, variance: lv.Array, observed: Any, shift: Any, out: lv.Array
+) -> Any:
+    total = np.float32(0)
+    for i in range(len(weights)):
+        sharpness = inverse_root32(variance[i])
+        score = (observed - mean[i]) * sharpness
+        out[i] = weights[i] * sharpness * exp32(min(shift - np.float32(0.5) * score * score, np.float32(70)))
+        total += out[i]
+    return total
+
+
+@kernel
+def _reweigh(weights: lv.Array, mean: lv.Array, variance: lv.Array, log_returns: lv.Array) -> tuple[lv.Array, lv.Array]:
+    log_likelihood, sample_size = np.empty(len(weights)), np.empty(len(weights))
+    new = np.empty(weights.shape[1], np.float32)
+    for path in range(len(weights)):
+        observed, shift = log_returns[path], np.float32(0)
+        total = _weigh_path(weights[path], mean[path], variance[path], observed, shift, new)
+        if total < 1e-12:
+            # A wild return: work relative to the particle that explains it best, so that nothing underflows.
+            best, squares = 0, np.inf
+            for i in range(len(new)):
+                square = (observed - mean[path, i]) ** 2 / (2 * variance[path, i])
+                if weights[path, i] > 0 and square < squares:
+                    best, squares = i, square
+            shift = np.float32(squares)
+            total = _weigh_path(weights[path], mean[path], variance[path], observed, shift, new)
+            if total == 0:  # Rounding in a huge exponent lost even that one.
+                total = new[best] = np.float32(1)
+        scale, squared = np.float32(1) / total, np.float32(0)
+        for i in range(len(new)):
+            weight = new[i] * scale
+            weights[path, i] = weight = np.float32(0) if weight < _NEGLIGIBLE else weight
+            squared += weight * weight
+        log_likelihood[path] = math.log(np.float64(total)) - shift - math.log(2 * math.pi) / 2
+        sample_size[path] = 1 / squared
+    return log_likelihood, sample_size
+
+
+@kernel
+def _lower_tail(weights: lv.Array, mean: lv.Array, variance: lv.Array, log_returns: lv.Array) -> lv.Array:
+    probability = np.empty(len(weights))
+    for path in range(len(weights)):
+        total, observed = np.float32(0), log_returns[path]
+        for i in range(weights.shape[1]):
+            total += weights[path, i] * normal_cdf32((observed - mean[path, i]) * inverse_root32(variance[path, i]))
+        probability[path] = min(total, 1.0)
+    return probability

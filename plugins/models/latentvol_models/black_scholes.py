@@ -1,0 +1,67 @@
+"""Constant volatility."""
+
+import math
+import warnings
+from typing import Self
+
+import attrs
+import numpy as np
+
+import latentvol as lv
+
+
+@attrs.frozen(kw_only=True)
+class BlackScholes(lv.ConditionallyNormalModel):
+    """Constant volatility. Nothing is hidden: today's variance is always `volatility` squared."""
+
+    volatility: float = lv.parameter(start=0.2, above=0, at_most=10, doc="Volatility, per root year.")
+
+    @property
+    def coordinates(self) -> str:
+        return "variance"
+
+    @property
+    def rho(self) -> float:
+        return 0.0
+
+    def variance(self, latent: lv.Array) -> lv.Array:
+        return latent
+
+    def latent(self, variance: lv.Array) -> lv.Array:
+        return variance[None]
+
+    def stationary(self) -> lv.State:
+        return self.state_from_latent([self.volatility**2])
+
+    def state(self, known: lv.State | float | None = None) -> lv.State:
+        given = super().state(known)
+        if not math.isclose(given.volatility, self.volatility, rel_tol=1e-5):
+            warnings.warn(
+                f"black-scholes uses its own volatility {self.volatility:.4g}, not the state's {given.volatility:.4g}",
+                lv.DataWarning,
+                stacklevel=3,
+            )
+        return self.stationary()
+
+    def with_volatility_shift(self, state: lv.State, shift: float) -> tuple[Self, lv.State]:
+        shifted = attrs.evolve(self, volatility=self.volatility + shift)
+        return shifted, shifted.stationary()
+
+    def advance(self, latent: lv.Array, normals: lv.Array, step: lv.Step) -> lv.Move:
+        variance = latent[0] * step.years
+        return lv.Move(latent.copy(), (0.0 if step.pricing else self.mu * step.years) - variance / 2, variance)
+
+    def quadrature(self, state: lv.State, step: lv.Step, steps: int, spacing: float) -> None:
+        return None
+
+    def transition(self, before: lv.Array, after: lv.Array, step: lv.Step) -> tuple[lv.Array, lv.Array, lv.Array]:
+        move = self.advance(before[None], np.empty(0), step)
+        return np.where(before == after, 0.0, -np.inf), move.mean, move.variance
+
+    def log_characteristic(self, u: lv.Array, maturity: float, latent: lv.Array) -> lv.Array:
+        return np.outer(latent[0], -u * (u + 1j) * maturity / 2)
+
+    def drift(self, latent: lv.Array) -> lv.Array:
+        return np.zeros_like(latent)
+
+    pricing_drift = diffusion = drift

@@ -1,0 +1,221 @@
+"""One step of a square-root variance: its exact law, and the law of the return that goes with it.
+
+With v′ the variance after a step of Δ and I = (v + v′)Δ/2, the log return is normal with variance
+(1 − ρ²)I and mean μΔ − I/2 + (ρ/η)(v′ − v − κθΔ + κI). The last bracket is taken here as
+(1 + κΔ/2)(v′ − E v′). That leaves out the trapezoid's error, of order (κΔ)³/12, which would otherwise
+grow without limit as η falls.
+"""
+
+import functools
+import math
+
+import attrs
+import numpy as np
+from scipy import special
+
+import latentvol as lv
+from latentvol.numerics import kernel
+from latentvol_models.bessel import log_scaled_bessel
+
+#: A volatility of variance below this moves no price, and is treated as zero.
+NOISELESS = 1e-6
+
+_TABLE_REACH = 7.0
+_TABLE_CELLS = 448
+_LEAST_RETURN_VARIANCE = 1e-18
+
+
+def gamma_quantiles(shape: float, scores: lv.Array) -> lv.Array:
+    """Return the quantiles of a gamma law of unit scale at these standard normal scores."""
+    if shape > 1e6:  # Wilson and Hilferty's cube is exact to rounding here.
+        return np.asarray(shape * (1 - 1 / (9 * shape) + scores / (3 * math.sqrt(shape))) ** 3)
+    tails, lower = special.ndtr(-np.abs(scores)), scores < 0
+    return np.concatenate([special.gammaincinv(shape, tails[lower]), special.gammainccinv(shape, tails[~lower])])
+
+
+@attrs.frozen
+class SquareRootStep:
+    """The law of v′ = scale × noncentral χ²(freedom, decay·v/scale), and of the log return.
+
+    The return has mean `intercept` + `slope`·v + `leverage`·(v′ − E v′)/η + `drag`·(v + v′), and variance
+    `spread`·(v + v′).
+    """
+
+    eta: float
+    rho: float
+    decay: float
+    inflow: float
+    memory: float
+    intercept: float
+    slope: float
+    leverage: float
+    drag: float
+    spread: float
+
+    @staticmethod
+    @functools.lru_cache(maxsize=256)
+    def of(
+        inflow: float, reversion: float, eta: float, rho: float, drift: float | None, years: float
+    ) -> "SquareRootStep":
+        """Return the step for a variance whose drift is `inflow` − `reversion`·v.
+
+        `drift` is the price's own. With None the mean is adjusted, as Andersen does in "Efficient
+        Simulation of the Heston Stochastic Volatility Model", so that the price is an exact martingale.
+        """
+        if eta < NOISELESS:
+            eta = rho = 0.0
+        decay, memory = math.exp(-reversion * years), years * float(special.exprel(-reversion * years))
+        leverage, spread = rho * (1 + reversion * years / 2), (1 - rho**2) * years / 2
+        if drift is not None:
+            terms = drift * years, 0.0, leverage, -years / 4
+        else:
+            tilt = leverage * eta * memory / 2
+            if tilt >= 1:
+                raise lv.NumericalError(f"eta = {eta:g} is too large for steps of {years:g} years")
+            curvature = 0.5 + tilt / 3 if abs(tilt) < 1e-5 else -(math.log1p(-tilt) + tilt) / tilt**2
+            gain = leverage**2 * memory / 2
+            terms = -gain * inflow * memory * curvature, -gain * decay / (1 - tilt), leverage, -spread / 2
+        return SquareRootStep(eta, rho, decay, inflow * memory, memory, *terms, spread)
+
+    @property
+    def scale(self) -> float:
+        return self.eta**2 * self.memory / 4
+
+    @property
+    def freedom(self) -> float:
+        return self.inflow / self.scale if self.eta else math.inf
+
+    @property
+    def shocks(self) -> int:
+        """The normals that one draw takes. A hair above one degree of freedom counts as one."""
+        return 2 if self.freedom > 1 + 1e-9 else 3
+
+    def advance(self, latent: lv.Array, normals: lv.Array) -> lv.Move:
+        """Draw v′ exactly, as a fixed function of standard normals.
+
+        Above one degree of freedom, χ²(d, λ) = (√λ + Z)² + χ²(d − 1). Otherwise let E be χ²(2), twice the
+        first arrival of the Poisson mixture: χ²(d, λ) is χ²(d) if λ < E, and (√(λ − E) + Z)² + χ²(d + 1) if not.
+        """
+        terms = self._terms.astype(latent.dtype)
+        noise = np.empty((5, latent.shape[2]), latent.dtype)
+        _shape_noise(normals, self._tables, self.eta, self.memory, self.inflow, noise)
+        moved = np.empty((3, *latent.shape[1:]), latent.dtype)
+        _advance(np.ascontiguousarray(latent[0]), noise, terms, moved[0], moved[1], moved[2])
+        return lv.Move(moved[:1], moved[1], moved[2])
+
+    def transition(self, before: lv.Array, after: lv.Array) -> tuple[lv.Array, lv.Array, lv.Array]:
+        """Return the log density of each move, and the mean and variance of the return given it."""
+        surprise, total = (after - self.decay * before - self.inflow) / self.eta, before + after
+        mean = self.intercept + self.slope * before + self.leverage * surprise + self.drag * total
+        log_density = _log_density(before * (self.decay / self.scale), after / self.scale, self.freedom)
+        return log_density - math.log(self.scale), mean, self.spread * total + _LEAST_RETURN_VARIANCE
+
+    def quadrature(self, lowest: float, highest: float, spacing: float) -> lv.Quadrature:
+        """Return nodes between two volatilities, evenly spaced in √v, where a step's noise is constant.
+
+        Towards zero they crowd geometrically. The density's power law there is then smooth in the node
+        number, and the trapezoid rule keeps its fast convergence when the Feller condition fails.
+        """
+        relative = spacing * math.sqrt(1 - self.rho**2)
+        gap = relative * math.sqrt(self.scale)
+        bend = 2.0  # The ladder turns from even to geometric over about this many nodes.
+        first = math.floor(lowest / gap) if lowest > 8 * gap else -14
+        count = math.ceil(highest / gap) - first + 1
+        lv.require_memory(2400.0 * count / relative, "the grid filter", "use a particle filter for these parameters")
+        ranks = (first + np.arange(count)) / bend
+        roots = gap * bend * np.logaddexp(0, ranks)
+        widths = 2 * roots * gap * special.expit(ranks)
+        if first < 0:  # The lowest node stands for the rest of the ladder too.
+            widths[0] /= -math.expm1(-self.freedom / bend)
+        return lv.Quadrature(roots**2, widths, 1 / relative)
+
+    @functools.cached_property
+    def _terms(self) -> lv.Array:
+        inverse_eta = 1 / self.eta if self.eta else 0.0
+        motion = self.decay, self.inflow, math.sqrt(self.memory), self.eta / 2, inverse_eta
+        return np.array([*motion, self.intercept, self.slope, self.leverage, self.drag, self.spread])
+
+    @functools.cached_property
+    def _tables(self) -> lv.Array:
+        """The χ² variables of `advance` times the scale, as functions of a normal score."""
+        if not self.eta:
+            return np.full((1, _TABLE_CELLS + 1), self.inflow)
+        freedoms = [self.freedom - 1] if self.shocks == 2 else [self.freedom + 1, self.freedom, 2.0]
+        return self.scale * np.array([_chi_square_table(float(f"{freedom:.15g}")) for freedom in freedoms])
+
+
+@functools.lru_cache(maxsize=64)
+def _chi_square_table(freedom: float) -> lv.Array:
+    table = 2 * gamma_quantiles(freedom / 2, np.linspace(-_TABLE_REACH, _TABLE_REACH, _TABLE_CELLS + 1))
+    # A chord lies above a convex curve. Lowering the knots leaves no error on average across a cell.
+    table[1:-1] -= np.diff(table, 2) / 12
+    return np.asarray(np.maximum(table, 0.0))
+
+
+@kernel
+def _look_up(table: lv.Array, scores: lv.Array) -> lv.Array:
+    """Interpolate a table at normal scores. Apart, the arithmetic vectorises though the reads do not."""
+    cells, values = np.empty(len(scores), np.uint32), np.empty(len(scores))
+    for i in range(len(scores)):
+        position = (scores[i] + _TABLE_REACH) * (_TABLE_CELLS / (2 * _TABLE_REACH))
+        position = min(max(position, 0.0), _TABLE_CELLS - 1e-6)
+        cells[i], values[i] = np.int32(position), position - np.floor(position)
+    following = table[1:]
+    for i in range(len(scores)):
+        cell = cells[i]
+        values[i] = table[cell] + values[i] * (following[cell] - table[cell])
+    return values
+
+
+@kernel
+def _shape_noise(
+    normals: lv.Array, tables: lv.Array, eta: float, memory: float, inflow: float, noise: lv.Array
+) -> None:
+    """Fill in each particle's share of a draw that does not depend on its variance."""
+    scale, inverse_eta = eta**2 * memory / 4, 1 / eta if eta else 0.0
+    shock, bulk, surprise, arrival, rest = noise[0], noise[1], noise[2], noise[3], noise[4]
+    drawn = _look_up(tables[0], normals[1])
+    for i in range(len(shock)):
+        z = normals[0, i]
+        shock[i], bulk[i], surprise[i] = z, drawn[i], (scale * z * z + drawn[i] - inflow) * inverse_eta
+    for i in range(len(shock)):
+        arrival[i] = rest[i] = 0
+    if len(tables) > 1:
+        lower, first = _look_up(tables[1], normals[1]), _look_up(tables[2], normals[2])
+        for i in range(len(shock)):
+            rest[i], arrival[i] = lower[i], first[i]
+            surprise[i] -= first[i] * inverse_eta
+
+
+@kernel
+def _advance(
+    before: lv.Array, noise: lv.Array, terms: lv.Array, after: lv.Array, mean: lv.Array, variance: lv.Array
+) -> None:
+    decay, inflow, root_memory, half_eta, inverse_eta = terms[0], terms[1], terms[2], terms[3], terms[4]
+    intercept, slope, leverage, drag, spread = terms[5], terms[6], terms[7], terms[8], terms[9]
+    least = before.dtype.type(_LEAST_RETURN_VARIANCE)
+    for path in range(len(before)):
+        for i in range(before.shape[1]):
+            v, shock = before[path, i], root_memory * noise[0, i]
+            bulk, own_surprise, rest = noise[1, i], noise[2, i], noise[4, i]
+            left = decay * v - noise[3, i]
+            root = np.sqrt(abs(left))
+            shifted = root + half_eta * shock
+            new = shifted * shifted + bulk if left >= 0 else rest
+            # Written out, (v′ − E v′)/η has no cancellation, even in single precision with a tiny η.
+            surprise = root * shock + own_surprise if left >= 0 else (rest - decay * v - inflow) * inverse_eta
+            after[path, i] = new
+            mean[path, i] = intercept + slope * v + leverage * surprise + drag * (v + new)
+            variance[path, i] = spread * (v + new) + least
+
+
+@kernel
+def _log_density(noncentrality: lv.Array, values: lv.Array, freedom: float) -> lv.Array:
+    """Return the log density of the noncentral χ² law."""
+    order, log_density = freedom / 2 - 1, np.empty(len(values))
+    log_gamma = math.lgamma(order + 1)
+    for i in range(len(values)):
+        centre, root = math.sqrt(noncentrality[i] + 1e-200), math.sqrt(values[i])
+        bessel = log_scaled_bessel(order, centre * root, log_gamma)
+        log_density[i] = bessel + order * math.log(root / centre) - (root - centre) ** 2 / 2 - math.log(2)
+    return log_density

@@ -1,0 +1,16 @@
+"""The built-in pricers and continuation regressors."""
+
+import latentvol as lv
+from latentvol_pricers.fourier.pricer import Fourier
+from latentvol_pricers.lsm.pricer import LeastSquaresMonteCarlo
+from latentvol_pricers.regressors.bases import Laguerre, Polynomial, Spline
+
+
+@lv.hookimpl
+def register_pricers() -> dict[str, type]:
+    return {"fourier": Fourier, "lsm": LeastSquaresMonteCarlo}
+
+
+@lv.hookimpl
+def register_regressors() -> dict[str, type]:
+    return {"laguerre": Laguerre, "polynomial": Polynomial, "spline": Spline}

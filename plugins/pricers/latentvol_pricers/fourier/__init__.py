@@ -1,0 +1,1 @@
+"""European options from a characteristic function."""

@@ -1,0 +1,1 @@
+"""Least-squares Monte Carlo under full, filtered or no knowledge of the variance."""

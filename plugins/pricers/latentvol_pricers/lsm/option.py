@@ -1,0 +1,113 @@
+"""One option along simulated paths, in units of its strike and in today's money."""
+
+import functools
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+import latentvol as lv
+from latentvol_pricers.lsm.european import Surface
+from latentvol_pricers.lsm.paths import Paths, decision_days
+
+
+@attrs.frozen(eq=False)
+class Calendar:
+    """The market at each decision day before one expiry; the last entry of each array is the expiry.
+
+    A cash dividend is fixed as a share of the price on the last day before it. `dividends` holds that day,
+    and the amount carried back to today.
+    """
+
+    maturity: float
+    discount: lv.Array
+    growth: lv.Array
+    dividends: Sequence[tuple[int, float]]
+    surfaces: Sequence[Surface] | None
+
+    @classmethod
+    def of(cls, market: lv.Market, maturity: float, surfaces: Sequence[Surface] | None) -> "Calendar":
+        times = np.append(np.arange(decision_days(maturity)) * lv.DAY, maturity)
+        dividends = [
+            (min(decision_days(time), len(times) - 1) - 1, amount / float(market.growth(time)))
+            for time, amount in market.dividends_until(maturity)
+        ]
+        return cls(maturity, market.discount(times), market.growth(times), dividends, surfaces)
+
+    @property
+    def days(self) -> int:
+        return len(self.discount) - 1
+
+    def owed(self, day: int) -> float:
+        """Return the dividends still to come on a day, carried back to today."""
+        return sum(amount for last_day, amount in self.dividends if last_day >= day)
+
+
+@attrs.frozen(eq=False)
+class Option:
+    """A put or call with the days on which it may be exercised. `start` is always spot over strike."""
+
+    sign: float
+    strike: float
+    allowed: lv.Array
+    calendar: Calendar
+
+    def moneyness(self, paths: Paths, day: int, start: lv.Array | float, rows: lv.Array | slice) -> lv.Array:
+        """Return spot over strike on a day, or at expiry for the day after the last."""
+        calendar = self.calendar
+        level = paths.level[day, rows] if day < calendar.days else paths.final[calendar.maturity][rows]
+        for last_day, amount in calendar.dividends:
+            if last_day < day:
+                start = np.maximum(start - amount / self.strike / paths.level[last_day, rows], 0.0)
+        return np.asarray(level * (start * calendar.growth[day]))
+
+    def payoff(self, day: int, moneyness: lv.Array) -> lv.Array:
+        return np.asarray(self.calendar.discount[day] * np.maximum(self.sign * (moneyness - 1), 0.0))
+
+    def control(self, paths: Paths, day: int, start: lv.Array | float, rows: lv.Array | slice) -> lv.Array:
+        """Return a martingale that tracks the option: the European value on a twin without dividends.
+
+        The twin shares the path's returns and its forward. Its value is exact with cash dividends too, so
+        the control never biases a price. It reads the true variance, which no rule may see.
+        """
+        calendar = self.calendar
+        level = paths.level[day, rows] if day < calendar.days else paths.final[calendar.maturity][rows]
+        if calendar.surfaces is None:
+            return np.zeros(len(level))
+        forward = level * (np.maximum(start - calendar.owed(0) / self.strike, 0.0) * calendar.growth[-1])
+        if day == calendar.days:
+            return self.payoff(day, forward)
+        value = calendar.surfaces[day].value(self.sign, forward, paths.volatility[day, rows])
+        return np.asarray(calendar.discount[-1] * value)
+
+    def held_to_expiry(self, paths: Paths, start: lv.Array | float) -> lv.Array:
+        """Return the payoff at expiry less the control."""
+        if self.calendar.maturity not in paths.final:  # The control is that payoff.
+            return np.zeros(paths.level.shape[1])
+        days, every = self.calendar.days, slice(None)
+        return self.payoff(days, self.moneyness(paths, days, start, every)) - self.control(paths, days, start, every)
+
+    def worth_a_look(self, day: int, moneyness: lv.Array, least_depth: float = 0.0) -> lv.Array:
+        """Return where the payoff beats a sure plan: to exercise at the next chance, come what may."""
+        calendar, following = self.calendar, self._next_chance[day]
+        paid = (calendar.owed(day) - calendar.owed(following)) / self.strike
+        carry = calendar.discount[following] * calendar.growth[following]
+        # The gain from that plan is linear in the spot.
+        slope = self.sign * (carry / calendar.growth[day] - calendar.discount[day])
+        level = self.sign * (calendar.discount[day] - calendar.discount[following] - carry * paid)
+        return np.flatnonzero((self.sign * (moneyness - 1) > least_depth) & (slope * moneyness < -level - 1e-13))
+
+    def time_value(self, day: int, moneyness: lv.Array, volatility: lv.Array) -> lv.Array:
+        """Return the European value at the holder's guess of the volatility, less the payoff."""
+        calendar = self.calendar
+        forward = (moneyness / calendar.growth[day] - calendar.owed(day) / self.strike) * calendar.growth[-1]
+        if calendar.surfaces is None:
+            european = np.maximum(self.sign * (forward - 1), 0.0)
+        else:
+            european = calendar.surfaces[day].value(self.sign, np.maximum(forward, 0.0), volatility)
+        return np.asarray(calendar.discount[-1] * european - self.payoff(day, moneyness))
+
+    @functools.cached_property
+    def _next_chance(self) -> lv.Array:
+        chances = np.append(np.flatnonzero(self.allowed), self.calendar.days)
+        return chances[np.searchsorted(chances, np.arange(self.calendar.days), side="right")]

@@ -1,0 +1,69 @@
+"""The `lsm` pricer."""
+
+import functools
+from typing import Any, ClassVar, Literal
+
+import attrs
+
+import latentvol as lv
+from latentvol.numerics import thread_count
+from latentvol_pricers.lsm.job import FittedBook, has_surfaces
+from latentvol_pricers.lsm.paths import BLOCK, Simulator, decision_days
+from latentvol_pricers.lsm.rule import FittedRule
+
+
+@attrs.frozen(kw_only=True)
+class LeastSquaresMonteCarlo(lv.Pricer):
+    """Least-squares Monte Carlo, for a holder who sees the variance, filters it, or ignores it.
+
+    This is Rambharat's method: a filter runs along each simulated path, and the exercise rule is a
+    regression on the price and the filter's summary. Exercise is possible every 1/252 from today. The
+    rule is fitted on one set of paths and valued on another, so the price is a lower bound up to its error.
+    """
+
+    needs: ClassVar[tuple[type, ...]] = (lv.Simulation,)
+    styles: ClassVar[tuple[str, ...]] = ("american", "bermudan", "european")
+    columns: ClassVar[dict[str, float]] = {"exercise_now": False}
+
+    information: Literal["full", "filtered", "none"] = lv.setting(
+        "filtered", doc="What the rule sees besides the price: the variance, a filter's summary, or nothing."
+    )
+    paths: int = lv.setting(20_000, at_least=100, at_most=1e9, doc="Valuation paths, in antithetic pairs.")
+    fit_paths: int | None = lv.setting(None, at_least=100, doc="Paths that fit the rule; by default, as many.")
+    filter: lv.Filter = lv.part_setting("filter", {"use": "sir", "particles": 200}, doc="Runs along each path.")
+    summarizer: lv.Summarizer = lv.part_setting("summarizer", "moments", doc="Reduces its cloud to features.")
+    regressor: lv.ContinuationRegressor = lv.part_setting("regressor", "spline", doc="Fits the gain from waiting.")
+
+    def obstacle(self, model: lv.LatentModel) -> str | None:
+        if self.information == "filtered" and (obstacle := self.filter.obstacle(model)):
+            return super().obstacle(model) or f"runs a filter that {obstacle}"
+        return super().obstacle(model)
+
+    def value(self, model: Any, book: lv.Book, market: lv.Market, state: lv.State, streams: lv.Streams) -> lv.Valuation:
+        refit = functools.partial(self._fit, model, book, streams)
+        fitted, paths = refit(market, state), _even(self.paths)
+        return attrs.evolve(fitted.value(market.spot, paths), rule=FittedRule(fitted, paths, refit))
+
+    def _fit(self, model: Any, book: lv.Book, streams: lv.Streams, market: lv.Market, state: lv.State) -> FittedBook:
+        maturities = set(book.maturity.tolist())
+        # Elsewhere the control equals the payoff at expiry, and the last short step need not be taken.
+        expiries = [each for each in maturities if market.dividends_until(each) or not has_surfaces(model)]
+        days = decision_days(max(maturities))
+        simulator = Simulator(model, state, streams, self.information, self.filter, self.summarizer, days, expiries)
+        count = _even(self.fit_paths or self.paths)
+        self._require_memory(simulator, count, sum(map(decision_days, maturities)))
+        return FittedBook.fit(simulator, book, market, self.regressor, count)
+
+    def _require_memory(self, simulator: Simulator, count: int, surfaces: int) -> None:
+        if self.information == "filtered":
+            bank = self.filter.bytes_per_path() * thread_count()
+            lv.require_memory(bank, "the filter inside lsm", "lower its particles")
+        per_day = 16 + 4 * len(simulator.summary_of(simulator.state)[1])
+        # The fitting paths are held twice while their blocks are joined; valuation holds a block a thread.
+        size = (2 * count + 2 * BLOCK * thread_count()) * (per_day * simulator.days + 200.0) + 2e4 * surfaces
+        setting = "fit_paths" if self.fit_paths else "paths, or set a smaller fit_paths"
+        lv.require_memory(size, f"fitting on {count:,} paths of {simulator.days:,} days", f"lower {setting}")
+
+
+def _even(count: int) -> int:
+    return count + count % 2

@@ -1,0 +1,108 @@
+"""Least squares on products of functions of single features, stable on degenerate data."""
+
+import abc
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+import latentvol as lv
+from latentvol.numerics import block_slices, kernel
+
+#: A basis function: the product of these (feature, function of that feature) pairs.
+Term = tuple[tuple[int, int], ...]
+
+_ROWS_IN_CACHE = 4096
+_SAMPLES_PER_TERM = 3
+_RIDGE = 1e-9
+
+
+@attrs.frozen(kw_only=True)
+class BasisRegressor(lv.ContinuationRegressor):
+    """A regressor defined by some functions of one feature, and the products of them that it uses."""
+
+    @abc.abstractmethod
+    def functions(self, scaled: lv.Array) -> lv.Array:
+        """Return (functions, features, samples) for features scaled to [−1, 1]."""
+
+    @abc.abstractmethod
+    def terms(self, features: int) -> Sequence[Term]:
+        """Return the basis without its constant, the simplest terms first."""
+
+    def fit(self, features: lv.Array, targets: lv.Array) -> "BasisFit":
+        columns = np.ascontiguousarray(np.asarray(features, dtype=float).T)
+        targets = np.asarray(targets, dtype=float)
+        if not len(targets) or not (np.isfinite(columns).all() and np.isfinite(targets).all()):
+            raise lv.InputError("a regression needs at least one sample, and finite features and targets")
+        low, high = _ranges(columns)
+        varying = np.flatnonzero(high - low > 1e-6 * np.maximum(np.abs(low), np.abs(high)))
+        # With few samples only the simplest terms are kept.
+        factors = _factor_table(self, len(varying))[: max(len(targets) // _SAMPLES_PER_TERM, 1)]
+        blank = BasisFit(self, varying, ((low + high) / 2)[varying], 2 / (high - low)[varying], factors, np.empty(0))
+        gram, moments, level = np.zeros((len(factors), len(factors))), np.zeros(len(factors)), targets.mean()
+        for rows in block_slices(len(targets), _ROWS_IN_CACHE):
+            design = blank.design(columns[:, rows])
+            gram += design @ design.T
+            moments += design @ (targets[rows] - level)
+        norms = np.sqrt(np.diag(gram)) + 1e-150
+        correlations = gram / np.outer(norms, norms) + _RIDGE * np.eye(len(norms))
+        coefficients = np.linalg.solve(correlations, moments / norms) / norms
+        coefficients[0] += level
+        return attrs.evolve(blank, coefficients=coefficients)
+
+
+@attrs.frozen(eq=False)
+class BasisFit:
+    """A fitted basis. Outside the range of its samples a feature counts as at the edge of that range."""
+
+    basis: BasisRegressor
+    varying: lv.Array
+    centre: lv.Array
+    scale: lv.Array
+    factors: lv.Array
+    coefficients: lv.Array
+
+    def design(self, columns: lv.Array) -> lv.Array:
+        """Return (terms, samples) for features given as (features, samples)."""
+        scaled = (columns[self.varying] - self.centre[:, None]) * self.scale[:, None]
+        np.minimum(np.maximum(scaled, -1.0, out=scaled), 1.0, out=scaled)
+        return _products(np.ascontiguousarray(self.basis.functions(scaled)), self.factors)
+
+    def predict(self, features: lv.Array) -> lv.Array:
+        columns, fitted = np.asarray(features, dtype=float).T, np.empty(len(features))
+        for rows in block_slices(len(fitted), _ROWS_IN_CACHE):
+            fitted[rows] = self.coefficients @ self.design(columns[:, rows])
+        return fitted
+
+
+def _ranges(columns: lv.Array) -> tuple[Any, Any]:
+    """Return each feature's range, cut at five deviations so that an outlier cannot stretch it."""
+    mean, deviation = columns.mean(axis=1), columns.std(axis=1)
+    return np.maximum(columns.min(axis=1), mean - 5 * deviation), np.minimum(columns.max(axis=1), mean + 5 * deviation)
+
+
+@functools.lru_cache(maxsize=64)
+def _factor_table(basis: BasisRegressor, features: int) -> lv.Array:
+    """Return (terms, factors, 2) pairs of feature and function, padded with −1; the constant comes first."""
+    terms = [(), *basis.terms(features)]
+    table = np.full((len(terms), max(map(len, terms)), 2), -1)
+    for row, term in enumerate(terms):
+        table[row, : len(term)] = np.reshape(term, (-1, 2))
+    return table
+
+
+@kernel
+def _products(functions: lv.Array, factors: lv.Array) -> lv.Array:
+    design = np.empty((len(factors), functions.shape[2]))
+    for term in range(len(factors)):
+        row = design[term]
+        for i in range(len(row)):
+            row[i] = 1.0
+        for factor in range(factors.shape[1]):
+            if factors[term, factor, 0] >= 0:
+                values = functions[factors[term, factor, 1], factors[term, factor, 0]]
+                for i in range(len(row)):
+                    row[i] *= values[i]
+    return design
