@@ -54,12 +54,12 @@ class History:
     @property
     def log_returns(self) -> Array:
         """The log return into each price after the first."""
-        return np.diff(np.log(self.prices.to_numpy()))
+        return np.asarray(np.diff(np.log(self.prices.to_numpy())))
 
     @property
     def last_steps(self) -> Array:
         """For each return, the position in `observations()` of the step on which it ends."""
-        return np.cumsum(self.spans) - 1
+        return np.asarray(np.cumsum(self.spans) - 1)
 
     def observations(self, *, diagnose: bool = False) -> Observations:
         """Return the history as a filter reads it, with prediction steps across its holes."""

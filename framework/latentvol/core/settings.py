@@ -121,7 +121,7 @@ def described(annotation: Any) -> str:
         return " or ".join(described(option) for option in arguments if option is not types.NoneType)
     if origin in (tuple, list):
         return f"a list, each item {described(arguments[0])}"
-    if origin in (dict, Mapping):
+    if _is_table(annotation):
         return f"a table, each value {described(arguments[1])}"
     return _NOUNS.get(annotation, getattr(annotation, "__name__", str(annotation)))
 
@@ -154,6 +154,11 @@ def _strict_tuple(value: Any, wanted: Any) -> tuple[Any, ...]:
     return tuple(_CONVERTER.structure(item, typing.get_args(wanted)[0]) for item in value)
 
 
+def _is_table(annotation: Any) -> bool:
+    origin: Any = typing.get_origin(annotation)
+    return origin in (dict, Mapping)
+
+
 def _strict_table(value: Any, wanted: Any) -> dict[Any, Any]:
     if not isinstance(value, Mapping):
         raise TypeError(wanted)
@@ -164,7 +169,5 @@ _CONVERTER = cattrs.Converter(detailed_validation=False)
 for _scalar in _NOUNS:
     _CONVERTER.register_structure_hook(_scalar, _strict_scalar)
 _CONVERTER.register_structure_hook_func(lambda wanted: typing.get_args(wanted)[1:] == (...,), _strict_tuple)
-_CONVERTER.register_structure_hook_func(
-    lambda wanted: typing.get_origin(wanted) in (dict, Mapping), _strict_table
-)
+_CONVERTER.register_structure_hook_func(_is_table, _strict_table)
 _CHECKED: Any = attrs.Converter(_check_field, takes_self=True, takes_field=True)

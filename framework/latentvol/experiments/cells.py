@@ -46,8 +46,8 @@ def expand(registry: Registry, name: str) -> list[Cell]:
         sweeps[key] = values
     _check_size(sweeps, where)
     cells = []
-    for values in itertools.product(*sweeps.values()):
-        recipe, chosen = base, dict(zip(sweeps, values, strict=True))
+    for combination in itertools.product(*sweeps.values()):
+        recipe, chosen = base, dict(zip(sweeps, combination, strict=True))
         # A part is chosen before any setting inside it.
         for key in sorted(chosen, key=lambda key: key.count(".")):
             recipe = owner.with_setting(recipe, key.split("."), chosen[key], where)

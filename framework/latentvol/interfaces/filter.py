@@ -34,9 +34,7 @@ class Filter(Method, abc.ABC):
     smooth: ClassVar[bool] = False
 
     @abc.abstractmethod
-    def scan(
-        self, model: Any, state: State, observations: Observations, rng: np.random.Generator
-    ) -> Iterator[Cloud]:
+    def scan(self, model: Any, state: State, observations: Observations, rng: np.random.Generator) -> Iterator[Cloud]:
         """Start a filter from `state` on each path, and yield their clouds after every step.
 
         All paths must share the same random numbers, drawn in amounts that do not depend on the

@@ -89,9 +89,7 @@ class LatentModel(abc.ABC):
                 return self.state_from_latent(known.latent, known.weights)
             return self.state_from_latent(self.latent(known.variances), known.weights)
         if isinstance(known, bool) or not isinstance(known, numbers.Real):
-            raise InputError(
-                f"a state is a variance, a filter's track.state or model.stationary(), not {shown(known)}"
-            )
+            raise InputError(f"a state is a variance, a filter's track.state or model.stationary(), not {shown(known)}")
         if not (math.isfinite(known) and 0 <= float(known) <= _LARGEST_VARIANCE):
             raise InputError(
                 f"the state is a variance per year, from 0 to {_LARGEST_VARIANCE:g}, not {shown(known)}; "

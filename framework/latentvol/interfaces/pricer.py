@@ -58,9 +58,7 @@ class Pricer(Method, abc.ABC):
                 for name, other in self.alternatives().items()
                 if isinstance(other, Pricer) and not (other.obstacle(model) or other.refusal(live, market))
             ]
-            raise PairingError(
-                f'pricer "{name_of(self)}" {refusal}. Pricers that can: {", ".join(working) or "none"}'
-            )
+            raise PairingError(f'pricer "{name_of(self)}" {refusal}. Pricers that can: {", ".join(working) or "none"}')
 
     def price(
         self,

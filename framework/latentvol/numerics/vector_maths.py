@@ -16,9 +16,7 @@ _single = np.float32
 
 # Coefficients run from the highest power down. These two interpolate at Chebyshev points: 2**x on
 # [-1/2, 1/2], and Φ(-x)·exp(x²/2)/t in t = 1/(1 + 0.3x) for x up to 14.
-_POWER_OF_TWO_32 = tuple(
-    map(_single, (1.33908634e-3, 9.67603192e-3, 5.55035711e-2, 0.240221075, 0.693147188, 1.0))
-)
+_POWER_OF_TWO_32 = tuple(map(_single, (1.33908634e-3, 9.67603192e-3, 5.55035711e-2, 0.240221075, 0.693147188, 1.0)))
 _NORMAL_TAIL = tuple(
     map(
         _single,

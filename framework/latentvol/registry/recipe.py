@@ -31,9 +31,7 @@ class Recipe:
 
     def build(self) -> Any:
         """Return the part. An error names the table that caused it."""
-        settings = {
-            key: value.build() if isinstance(value, Recipe) else value for key, value in self.settings.items()
-        }
+        settings = {key: value.build() if isinstance(value, Recipe) else value for key, value in self.settings.items()}
         with located(self.where):
             return build(self.kind, self.plugin, settings)
 

@@ -59,8 +59,7 @@ def load_book(source: Any) -> pd.DataFrame:
             if key not in columns and (hint := suggestion(key, columns)).startswith("did"):
                 raise SettingError(f'unknown key "{key}" in book; {hint}')
         choices = [
-            value if isinstance(value, list) and key != "exercise_times" else [value]
-            for key, value in source.items()
+            value if isinstance(value, list) and key != "exercise_times" else [value] for key, value in source.items()
         ]
         source = pd.DataFrame(itertools.product(*choices), columns=list(source))
     frame = as_frame(source)

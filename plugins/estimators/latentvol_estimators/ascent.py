@@ -55,7 +55,9 @@ def climb(terms: Terms, start: lv.Array, box: tuple[lv.Array, lv.Array], iterati
             else:
                 # Near the top the scores misjudge a model that is not exactly true, so BFGS corrects them.
                 pulled = curvature @ step
-                curvature = curvature + np.outer(change, change) / (step @ change) - np.outer(pulled, pulled) / (step @ pulled)
+                curvature = (
+                    curvature + np.outer(change, change) / (step @ change) - np.outer(pulled, pulled) / (step @ pulled)
+                )
             point, here, damping = trial, there, damping / 10
             advance()
     return Summit(point, False, f"it was still climbing after {iterations} iterations", scores @ scores.T)

@@ -28,7 +28,9 @@ def climb_through_noise(
             offsets = rng.standard_normal((_POINTS_PER_COEFFICIENT * (len(pairs) + size + 1), size))
             totals = np.array(run_blocks(total, list(np.clip(point + offsets @ shape.T, *box))))
             offsets, totals = offsets[np.isfinite(totals)], totals[np.isfinite(totals)]
-            design = np.column_stack([np.ones(len(offsets)), offsets, *(offsets[:, i] * offsets[:, j] for i, j in pairs)])
+            design = np.column_stack(
+                [np.ones(len(offsets)), offsets, *(offsets[:, i] * offsets[:, j] for i, j in pairs)]
+            )
             fitted = np.linalg.lstsq(design, totals)[0]
             noise = float(np.std(totals - design @ fitted))
             upper = np.zeros((size, size))

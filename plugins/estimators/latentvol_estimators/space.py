@@ -80,7 +80,9 @@ class Space:
         rows = zip(self.free, self.values(point), self.on_bound(point), np.diag(covariance), strict=True)
         for each, value, on_bound, variance in rows:
             if on_bound:
-                message = f"{each.name} ended at {value:.4g}, on a bound of its search; hold it fixed or change the model"
+                message = (
+                    f"{each.name} ended at {value:.4g}, on a bound of its search; hold it fixed or change the model"
+                )
                 warnings.warn(message, lv.BoundaryWarning, stacklevel=2)
             elif not variance < (math.inf if _unbounded(each) else 4.0):
                 message = f"the data say almost nothing about {each.name}, which ended at {value:.4g}; hold it fixed"

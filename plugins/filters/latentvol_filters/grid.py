@@ -87,7 +87,9 @@ def _follow_points(model: Any, state: lv.State, observations: lv.Observations) -
     for log_returns in observations:
         latent, mean, variance = model.advance(latent, stillness, observations.step)
         moves = Transitions.in_place(mean[0], variance[0])
-        diagnostics = {"predictive_probability": moves.lower_tail(weights, log_returns)} if observations.diagnose else {}
+        diagnostics = (
+            {"predictive_probability": moves.lower_tail(weights, log_returns)} if observations.diagnose else {}
+        )
         weights, log_likelihood = moves.update(weights, log_returns)
         yield lv.Cloud(np.repeat(latent, observations.paths, axis=1), weights, log_likelihood, diagnostics)
 

@@ -105,7 +105,9 @@ def _update_paths(
 ) -> None:
     scratch = np.empty(len(wide.level))
     for path in range(len(weights)):
-        log_likelihood[path] = _update(usual, wide, weights[path], log_returns[path], observed, posterior[path], scratch)
+        log_likelihood[path] = _update(
+            usual, wide, weights[path], log_returns[path], observed, posterior[path], scratch
+        )
 
 
 @kernel

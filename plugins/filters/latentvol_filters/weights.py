@@ -36,9 +36,7 @@ def predictive_probability(weights: lv.Array, move: lv.Move, log_returns: lv.Arr
 
 
 @inline
-def _weigh_path(
-    weights: lv.Array, mean: lv.Array, variance: lv.Array, observed: Any, shift: Any, out: lv.Array
-) -> Any:
+def _weigh_path(weights: lv.Array, mean: lv.Array, variance: lv.Array, observed: Any, shift: Any, out: lv.Array) -> Any:
     total = np.float32(0)
     for i in range(len(weights)):
         sharpness = inverse_root32(variance[i])
@@ -83,5 +81,5 @@ def _lower_tail(weights: lv.Array, mean: lv.Array, variance: lv.Array, log_retur
         total, observed = np.float32(0), log_returns[path]
         for i in range(weights.shape[1]):
             total += weights[path, i] * normal_cdf32((observed - mean[path, i]) * inverse_root32(variance[path, i]))
-        probability[path] = min(total, 1.0)
+        probability[path] = min(float(total), 1.0)
     return probability

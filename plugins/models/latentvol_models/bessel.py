@@ -26,6 +26,8 @@ def log_scaled_bessel(order: float, x: float, log_gamma: float) -> float:
     fourth = (4465125 + p * (-94121676 + p * (349922430 + p * (-446185740 + 185910725 * p)))) / 39813120
     series = 1 + r * (first + r * (second + r * (third + r * fourth)))
     size = abs(order)
-    return order * order / (radius + x) + size * math.log(x / (size + radius)) + math.log(
-        series / math.sqrt(2 * math.pi * radius)
+    return (
+        order * order / (radius + x)
+        + size * math.log(x / (size + radius))
+        + math.log(series / math.sqrt(2 * math.pi * radius))
     )

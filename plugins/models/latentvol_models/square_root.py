@@ -141,7 +141,7 @@ class SquareRootStep:
         if not self.eta:
             return np.full((1, _TABLE_CELLS + 1), self.inflow)
         freedoms = [self.freedom - 1] if self.shocks == 2 else [self.freedom + 1, self.freedom, 2.0]
-        return self.scale * np.array([_chi_square_table(float(f"{freedom:.15g}")) for freedom in freedoms])
+        return np.array([self.scale * _chi_square_table(freedom) for freedom in freedoms])
 
 
 @functools.lru_cache(maxsize=64)

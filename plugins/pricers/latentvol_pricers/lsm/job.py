@@ -98,15 +98,17 @@ class FittedBook:
             for rows in book.groups(book.maturity):
                 prepaid = spot - self.policies[rows[0]].option.calendar.owed(0)
                 twin = attrs.evolve(self.market, spot=prepaid, dividends=())
-                values[rows] = Fourier().value(
-                    simulator.model, book.take(rows), twin, simulator.state, simulator.streams
-                ).price
+                values[rows] = (
+                    Fourier().value(simulator.model, book.take(rows), twin, simulator.state, simulator.streams).price
+                )
         return values
 
     def _may_pay_today(self, spot: float) -> lv.Array:
         """Return where exercise today is not ruled out by carry alone, whatever the noise in the estimate."""
         contracts = zip(self.policies, self.book.strike, strict=True)
-        return np.array([len(policy.option.worth_a_look(0, np.array([spot / strike]))) > 0 for policy, strike in contracts])
+        return np.array(
+            [len(policy.option.worth_a_look(0, np.array([spot / strike]))) > 0 for policy, strike in contracts]
+        )
 
 
 def _surfaces(model: Any, maturity: float, paths: Paths) -> list[Surface] | None:

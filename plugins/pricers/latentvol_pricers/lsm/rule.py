@@ -24,7 +24,7 @@ class FittedRule:
     _refit: Callable[[lv.Market, lv.State], FittedBook]
 
     def __repr__(self) -> str:
-        return f"<Exercise rule for {len(self._fitted.book)} contract(s), {self._fitted.simulator.information} information>"
+        return f"<Exercise rule for {len(self._fitted.book)} contract(s)>"
 
     def exercise_now(self, spot: float | None = None, state: lv.State | float | None = None) -> lv.Array:
         """Return, for each contract, whether to exercise today at this spot and state rather than hold.
@@ -55,7 +55,7 @@ class FittedRule:
         for row, policy in enumerate(fitted.policies):
             days = np.flatnonzero(policy.option.allowed)
             start = fitted.market.spot / book.strike[row] if simulator.information == "none" else None
-            spots = [book.strike[row] * _crossing(policy, day, views[day], start) for day in days]
+            spots = [book.strike[row] * _crossing(policy, day, views[day], start) for day in days.tolist()]
             kind = "call" if book.sign[row] > 0 else "put"
             terms = {"contract": row, "kind": kind, "strike": book.strike[row], "maturity": book.maturity[row]}
             tables.append(pd.DataFrame({**terms, "time": days * lv.DAY, "boundary": np.array(spots, float)}))

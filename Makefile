@@ -1,0 +1,43 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PEER := $(VENV)-particles
+
+.PHONY: quickstart test lint bench clean
+
+quickstart: $(VENV)/installed
+	@$(BIN)/latentvol run quickstart
+
+test: $(VENV)/installed-test
+	$(BIN)/python -m pytest
+
+lint: $(VENV)/installed-lint
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Run some of them with, for example, `make bench ONLY="filters lsm"`.
+bench: $(VENV)/installed-bench $(PEER)/installed
+	$(BIN)/python benchmarks/run.py --particles-python $(PEER)/bin/python $(ONLY)
+
+clean:
+	rm -rf $(VENV) $(PEER)
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "latentvol needs Python 3.11 or later; try make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+$(VENV)/installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	@touch $@ $(VENV)/installed
+
+# The peer `particles` pins NumPy 1, so it has an environment of its own.
+$(PEER)/installed:
+	$(PYTHON) -m venv $(PEER)
+	$(PEER)/bin/python -m pip install --quiet 'particles>=0.4,<0.5'
+	@touch $@
