@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 import latentvol
+from latentvol.cli.process import printable
 
 app = typer.Typer(
     help="Price American options when volatility cannot be observed.",
@@ -52,12 +53,51 @@ def run(
     table: Annotated[
         str | None, typer.Option("--table", metavar="NAME", help="Print this summary table instead of the rows.")
     ] = None,
+    changes: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Change a setting, such as model.eta=0.3 or prices=my.csv."),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option("--out", metavar="DIR", help="Store each cell here, and skip those already stored.")
+    ] = None,
+    workers: Annotated[int | None, typer.Option("--workers", metavar="N", help="Run on N local processes.")] = None,
+    scheduler: Annotated[
+        str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Check everything and list the cells.")] = False,
 ) -> None:
     """Run an experiment and print its results."""
-    from latentvol.cli.output import print_result
-    from latentvol.experiments.runner import run as run_experiment
+    from latentvol.cli.changes import parse_changes
+    from latentvol.cli.output import print_failures, print_result
+    from latentvol.core.results import StudyResult
+    from latentvol.experiments.plan import make_plan
+    from latentvol.experiments.runner import check_place, execute, rehearse
 
-    print_result(run_experiment(name, registry=registry), output, table)
+    check_place(workers, scheduler)
+    plan = make_plan(name, registry, parse_changes(changes or []))
+    if dry_run:
+        print_result(StudyResult(rehearse(plan, out, scheduler)), output)
+        return
+    result = execute(plan, out, workers, scheduler)
+    try:
+        print_result(result, output, table)
+    finally:
+        failed = print_failures(result)
+    if failed:
+        raise typer.Exit(1)
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder that `run --out` wrote.")],
+    out: Annotated[
+        Path | None, typer.Option("--out", metavar="FILE", help="Where to write; by default DIR/report.html.")
+    ] = None,
+) -> None:
+    """Write one HTML page of a stored run's tables, plots and provenance."""
+    from latentvol.cli.report import write_report
+
+    print(printable(str(write_report(folder, out))))
 
 
 @app.command("list")

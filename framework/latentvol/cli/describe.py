@@ -12,7 +12,7 @@ import attrs
 from latentvol.cli.process import printable
 from latentvol.core.errors import RegistryError, shown, suggestion
 from latentvol.core.settings import annotation_of, declared_fields, described
-from latentvol.experiments.cells import expand
+from latentvol.experiments.sweeps import definition, expand
 from latentvol.registry.catalog import Offer, installed
 from latentvol.registry.file import Registry
 from latentvol.registry.hooks import PLURALS
@@ -42,9 +42,9 @@ def description(kind: str, name: str, path: Path | None) -> str:
         recipe = registry.resolve(kind, name, registry.source)
         recipe.build()
         return _manual(installed().find(kind, recipe.plugin), recipe.settings)
-    cells = expand(registry, name)
-    table, where = (registry.owner("study", name) or registry).table("study", name)
-    lines = [f"{where}: {len(cells)} cell(s)", "", *(f"{key} = {_toml(value)}" for key, value in table.items())]
+    _, table, where = definition(registry, name)
+    lines = [f"{where}: {len(expand(registry, name))} combination(s)", ""]
+    lines += [f"{key} = {as_toml(value)}" for key, value in table.items()]
     return "\n".join(map(printable, lines))
 
 
@@ -62,7 +62,7 @@ def _manual(offer: Offer, settings: Mapping[str, Any]) -> str:
     lines += [inspect.getdoc(offer.cls) or "", ""]
     for field in declared_fields(offer.cls):
         value = settings.get(field.name, field.default)
-        heading = field.name + (" (required)" if value is attrs.NOTHING else f" = {_toml(value)}")
+        heading = field.name + (" (required)" if value is attrs.NOTHING else f" = {as_toml(value)}")
         accepted = valid_values(offer.cls, field)
         about = field.metadata.get("doc", "") + (f" ({accepted})" if accepted else "")
         lines += [printable(heading), textwrap.fill(about, 100, initial_indent="    ", subsequent_indent="    ")]
@@ -72,7 +72,7 @@ def _manual(offer: Offer, settings: Mapping[str, Any]) -> str:
 def _named_row(registry: Registry, kind: str, name: str) -> tuple[str, str, str]:
     owner = registry.owner(_stored_kind(kind), name) or registry
     table, _ = owner.table(_stored_kind(kind), name)
-    settings = ", ".join(f"{key} = {_toml(value)}" for key, value in table.items())
+    settings = ", ".join(f"{key} = {as_toml(value)}" for key, value in table.items())
     about = str(table.get("description", textwrap.shorten(settings, 100, placeholder=" ...")))
     return name, "registry.toml" if owner.parent is None else owner.source, about
 
@@ -88,9 +88,10 @@ def _singular(word: str) -> str:
     raise RegistryError(f"unknown kind {shown(word)}; {suggestion(word, _KINDS)}")
 
 
-def _toml(value: Any) -> str:
+def as_toml(value: Any) -> str:
+    """Return a setting's value as a registry file would write it."""
     if hasattr(value, "plugin"):
         value = {"use": value.plugin, **value.settings} if value.settings else value.plugin
     if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + " }" if value else "{}"
+        return "{ " + ", ".join(f"{key} = {as_toml(item)}" for key, item in value.items()) + " }" if value else "{}"
     return "(none)" if value is None else json.dumps(value, default=str, ensure_ascii=False)

@@ -2,6 +2,7 @@
 
 import json
 import math
+import sys
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,10 @@ from latentvol.cli.process import printable
 from latentvol.core.errors import InputError, shown, suggestion
 from latentvol.core.history import label
 from latentvol.core.results import StudyResult
+from latentvol.experiments.result import RunResult, provenance
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_MOST_FAILURES = 10
 
 
 def print_result(result: StudyResult, output: str, table: str | None = None) -> None:
@@ -27,7 +30,20 @@ def print_result(result: StudyResult, output: str, table: str | None = None) -> 
         print(json.dumps(rows, indent=1, allow_nan=False))
     else:
         summaries = result.tables.items() if table is None else []
-        print("\n\n".join([*(f"{title}\n{as_text(summary)}" for title, summary in summaries), as_text(frame)]))
+        print(
+            "\n\n".join([*(f"{printable(title)}\n{as_text(summary)}" for title, summary in summaries), as_text(frame)])
+        )
+
+
+def print_failures(result: RunResult) -> bool:
+    """Name the first few failed cells on standard error, and return whether there were any."""
+    manifest, endings = provenance(result)
+    failed = [(cell, outcome.failure) for cell, outcome in endings if outcome.failure is not None]
+    for cell, failure in failed[:_MOST_FAILURES]:
+        print(printable(f"failed: {cell.title}: {failure.type}: {failure.message}"), file=sys.stderr)
+    if failed:
+        print(f"error: no result for {len(failed):,} of {len(manifest.cells):,} cell(s)", file=sys.stderr)
+    return bool(failed)
 
 
 def inert(frame: pd.DataFrame) -> pd.DataFrame:
@@ -44,9 +60,19 @@ def inert(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def as_text(frame: pd.DataFrame) -> str:
-    """Return aligned columns, with each standard error beside its value."""
-    errors = {_error_column(name, frame): name for name in frame.columns}
+    """Return a table as aligned columns."""
     columns = []
+    for name, cells in text_columns(frame).items():
+        cells = [printable(str(name)), *cells]
+        width = max(map(len, cells))
+        columns.append([cell.rjust(width) for cell in cells])
+    return "\n".join("  " + "  ".join(row) for row in zip(*columns, strict=True))
+
+
+def text_columns(frame: pd.DataFrame) -> dict[Any, list[str]]:
+    """Return each column's cells as a reader wants them: rounded, with each standard error beside its value."""
+    errors = {_error_column(name, frame) for name in frame.columns}
+    columns = {}
     for name in frame.columns:
         if name in errors:
             continue
@@ -55,10 +81,8 @@ def as_text(frame: pd.DataFrame) -> str:
         cells = [_cell(value, decimals) for value in frame[name]]
         if error is not None and (frame[error] != 0).any():
             cells = [f"{cell} ± {_cell(value, decimals)}" for cell, value in zip(cells, frame[error], strict=True)]
-        cells.insert(0, printable(str(name)))
-        width = max(map(len, cells))
-        columns.append([cell.rjust(width) for cell in cells])
-    return "\n".join("  " + "  ".join(row) for row in zip(*columns, strict=True))
+        columns[name] = cells
+    return columns
 
 
 def _error_column(name: Any, frame: pd.DataFrame) -> str | None:

@@ -1,1 +1,5 @@
-"""Running named experiments. Private: call `latentvol.run`."""
+"""Running named experiments. Private: call `latentvol.run` and `latentvol.load`.
+
+`sweeps` and `plan` turn a table into cells, `dispatch` hands their `jobs` to an executor (`local` or
+`cluster`), `store` keeps the outcomes, and `result` joins them.
+"""

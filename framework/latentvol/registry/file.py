@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 
 from latentvol.core.errors import RegistryError, shown, suggestion
-from latentvol.registry.catalog import installed
+from latentvol.registry.catalog import INTERFACES, installed
 from latentvol.registry.hooks import PLURALS
 from latentvol.registry.recipe import Recipe, located, misplaced
 
@@ -103,7 +103,7 @@ class Registry:
             inner = current if isinstance(current, Recipe) else _PLUGINS_ONLY.resolve(kind, current, where)
             value = self.with_setting(inner, keys[1:], value, where, trail)
         elif kind is not None:
-            value = self.resolve(kind, value, where, trail)
+            value = value if isinstance(value, INTERFACES[kind]) else self.resolve(kind, value, where, trail)
         else:
             for inner_key in reversed(keys[1:]):
                 value = {inner_key: value}

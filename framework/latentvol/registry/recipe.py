@@ -10,6 +10,7 @@ from latentvol.core.errors import LatentVolError, RegistryError
 from latentvol.core.settings import declared_fields
 from latentvol.registry.build import build
 from latentvol.registry.catalog import installed
+from latentvol.registry.once import once
 
 
 @attrs.frozen
@@ -33,7 +34,10 @@ class Recipe:
         """Return the part. An error names the table that caused it."""
         settings = {key: value.build() if isinstance(value, Recipe) else value for key, value in self.settings.items()}
         with located(self.where):
-            return build(self.kind, self.plugin, settings)
+            for key, field in self.fields.items():
+                if key in settings and "anchor" in field.metadata and callable(field.converter):
+                    settings[key] = once(field.converter, settings[key])
+            return once(build, self.kind, self.plugin, settings)
 
 
 @contextlib.contextmanager

@@ -6,7 +6,7 @@ from latentvol.core.history import History
 from latentvol.core.results import StudyResult
 from latentvol.interfaces.estimator import Estimator
 from latentvol.interfaces.model import LatentModel
-from latentvol.interfaces.study import Study
+from latentvol.interfaces.study import Plot, Study
 from latentvol.registry.build import part_setting
 from latentvol.studies.inputs import input_setting, load_prices
 from latentvol.studies.summaries import fit_summary
@@ -27,3 +27,6 @@ class EstimateStudy(Study):
         fit = self.estimator.fit(self.model, self.prices, seed=self.seed)
         rows = fit.to_frame().reset_index().assign(converged=fit.converged)
         return StudyResult(rows, {"fit": fit_summary(fit)})
+
+    def plots(self) -> list[Plot]:
+        return [Plot(title="Estimates", y="estimate", error="std_error", panel="parameter")]

@@ -7,7 +7,7 @@ from latentvol.core.results import StudyResult
 from latentvol.core.settings import setting
 from latentvol.interfaces.filter import Filter
 from latentvol.interfaces.model import LatentModel
-from latentvol.interfaces.study import Study
+from latentvol.interfaces.study import Plot, Study
 from latentvol.registry.build import part_setting
 from latentvol.studies.inputs import input_setting, load_prices
 from latentvol.studies.summaries import volatility_today
@@ -29,3 +29,7 @@ class FilterStudy(Study):
         track = self.filter.run(self.model, self.prices, state=self.state, seed=self.seed)
         today = volatility_today(track).assign(log_likelihood=track.log_likelihood)
         return StudyResult(track.to_frame().rename_axis("date").reset_index(), {"volatility": today})
+
+    def plots(self) -> list[Plot]:
+        band = "volatility_05", "volatility_95"
+        return [Plot(title="Filtered volatility, with its 90% interval", x="date", y="volatility", band=band)]

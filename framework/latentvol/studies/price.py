@@ -8,17 +8,21 @@ import pandas as pd
 from latentvol.core.book import Book, with_columns
 from latentvol.core.errors import NumericalError, SettingError
 from latentvol.core.history import History
-from latentvol.core.results import StudyResult
+from latentvol.core.results import Fit, StudyResult
 from latentvol.core.settings import setting
 from latentvol.core.state import State
 from latentvol.interfaces.estimator import Estimator
 from latentvol.interfaces.filter import Filter
 from latentvol.interfaces.model import LatentModel
 from latentvol.interfaces.pricer import Pricer
-from latentvol.interfaces.study import Study
+from latentvol.interfaces.study import Plot, Shared, Study
 from latentvol.registry.build import part_setting
+from latentvol.registry.once import once
 from latentvol.studies.inputs import input_setting, load_book, load_market, load_prices
 from latentvol.studies.summaries import fit_summary, volatility_today
+
+#: What a history teaches: the model, today's state, and the tables that report them.
+Today = tuple[LatentModel, State, dict[str, pd.DataFrame]]
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -28,7 +32,7 @@ class PriceStudy(Study):
     model: LatentModel = part_setting("model", doc="The model.")
     pricer: Pricer = part_setting("pricer", "lsm", doc="The pricer.")
     book: pd.DataFrame = input_setting(load_book, doc="A file, a list of rows, or a table of lists to combine.")
-    market: Any = attrs.field(metadata={"doc": "A table of the market's settings; the spot may come from prices."})
+    market: Any = input_setting(lambda table: table, doc="The market's settings; the spot may come from prices.")
     state: float | None = setting(None, at_least=0, doc="Today's variance, if it is known.")
     prices: History | None = input_setting(load_prices, None, doc="A history from which to filter the state.")
     filter: Filter = part_setting("filter", "grid", doc="The filter for that history.")
@@ -37,6 +41,10 @@ class PriceStudy(Study):
     informed: Pricer | None = part_setting(
         "pricer", None, doc="A full-information pricer. Adds its price, and the value of seeing the variance."
     )
+
+    def __attrs_post_init__(self) -> None:
+        # The market may need the prices, so it is loaded after the other fields.
+        object.__setattr__(self, "market", once(load_market, self.market, self.prices))
 
     def check(self) -> None:
         if self.prices is not None and self.state is not None:
@@ -47,14 +55,19 @@ class PriceStudy(Study):
             self.estimator.check(self.model)
         if self.prices is not None:
             self.filter.check(self.model)
-        market = load_market(self.market, self.prices)
         for pricer, book in (self.pricer, self.book), (self.informed, self.book), (self.european, self._held):
             if pricer is not None:
-                pricer.check_contracts(self.model, Book.from_frame(book), market)
+                pricer.check_contracts(self.model, Book.from_frame(book), self.market)
 
-    def run(self) -> StudyResult:
-        model, state, tables = self._learn()
-        market = load_market(self.market, self.prices)
+    def shared(self) -> dict[str, Shared]:
+        if self.prices is None:
+            return {}
+        fit = None if self.estimator is None else Shared(self.estimator.fit, self.model, self.prices, seed=self.seed)
+        return {"today": Shared(_today, self.model, fit, self.filter, self.prices, self.seed)}
+
+    def run(self, today: Today | None = None) -> StudyResult:
+        model, state, tables = today or (self.model, self.state, {})
+        market = self.market
         pricing = self.pricer.price(model, self.book, market, state, seed=self.seed)
         columns = {}
         if self.european is not None:
@@ -71,19 +84,24 @@ class PriceStudy(Study):
             }
         return StudyResult(with_columns(self.book, {**columns, **pricing.columns}), tables)
 
+    def plots(self) -> list[Plot]:
+        contracts = "kind", "exercise", "maturity"
+        columns = [("Prices", "price", "std_error")]
+        if self.informed is not None:
+            columns.append(("Value of seeing the variance", "value_of_information", "value_of_information_std_error"))
+        return [Plot(title=title, x="strike", y=y, error=error, series=contracts) for title, y, error in columns]
+
     @property
     def _held(self) -> pd.DataFrame:
         """The book with every contract held to expiry."""
         return self.book.drop(columns="exercise_times", errors="ignore").assign(exercise="european")
 
-    def _learn(self) -> tuple[LatentModel, State | float | None, dict[str, pd.DataFrame]]:
-        model, tables = self.model, dict[str, pd.DataFrame]()
-        if self.prices is None:
-            return model, self.state, tables
-        if self.estimator is not None:
-            fit = self.estimator.fit(model, self.prices, seed=self.seed)
-            if not fit.converged:
-                raise NumericalError(f"nothing was priced, because the fit did not converge: {fit.message}")
-            model, tables = fit.model, {"parameters": fit.to_frame().reset_index(), "fit": fit_summary(fit)}
-        track = self.filter.run(model, self.prices, seed=self.seed)
-        return model, track.state, {**tables, "volatility": volatility_today(track)}
+
+def _today(model: LatentModel, fit: Fit | None, filter: Filter, prices: History, seed: int) -> Today:
+    tables = {}
+    if fit is not None:
+        if not fit.converged:
+            raise NumericalError(f"nothing was priced, because the fit did not converge: {fit.message}")
+        model, tables = fit.model, {"parameters": fit.to_frame().reset_index(), "fit": fit_summary(fit)}
+    track = filter.run(model, prices, seed=seed)
+    return model, track.state, {**tables, "volatility": volatility_today(track)}

@@ -1,0 +1,159 @@
+"""The workers of a Dask cluster."""
+
+import concurrent.futures
+import contextlib
+import pickle
+import queue
+import time
+import uuid
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import latentvol
+from latentvol.core.errors import SettingError, shown
+from latentvol.experiments.errors import RunWarning, WorkerError
+from latentvol.experiments.jobs import Job, Requirement, perform, shortcomings
+from latentvol.experiments.outcome import Outcome
+
+_CONNECT_SECONDS = 5
+_WORKER_SECONDS = 30
+_RECOUNT_SECONDS = 2
+_PATIENT_SECONDS = 30
+
+
+@contextlib.contextmanager
+def connected(scheduler: Any, requirements: Sequence[Requirement]) -> Iterator[Any]:
+    """Yield a client of a cluster whose workers all meet the requirements. A user's own client stays open."""
+    try:
+        import distributed
+    except ImportError:
+        raise WorkerError('a cluster needs Dask; install latentvol with its extra "dask"') from None
+    with contextlib.ExitStack() as stack:
+        if isinstance(scheduler, str) and scheduler.strip():
+            try:
+                client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+            except (OSError, ValueError, TypeError, RuntimeError) as error:
+                raise WorkerError(f"cannot reach the Dask scheduler at {scheduler}: {error}") from None
+            stack.callback(client.close)
+        elif isinstance(scheduler, distributed.Client) and not scheduler.asynchronous:
+            client = scheduler
+            if client.status != "running":
+                raise WorkerError(f"the Dask client is {client.status}")
+        else:
+            raise SettingError(f"scheduler must be an address or a blocking distributed.Client, not {shown(scheduler)}")
+        _check_workers(client, requirements)
+        yield client
+
+
+class Cluster:
+    """Runs each job as a task on one thread, so that a worker uses no more cores than it was given."""
+
+    def __init__(self, client: Any, data: Mapping[str, Any], requirements: Sequence[Requirement]) -> None:
+        self._client, self._data, self._requirements = client, data, tuple(requirements)
+        self._address = client.scheduler.address
+        self._sent: dict[str, Any] = {}
+        self._running: dict[str, Any] = {}
+        self._ended: queue.SimpleQueue[str] = queue.SimpleQueue()
+        self._threads, self._counted = 0, -float("inf")
+
+    def capacity(self) -> int:
+        return max(4 * self._thread_count(), 1)
+
+    def submit(self, job: Job, values: Mapping[str, Any]) -> None:
+        parcel = job.packed(values)
+        with self._in_touch(), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            data = {digest: self._send(digest) for digest in job.data.values()}
+            # One value, which Dask does not search for tasks.
+            terms = pickle.dumps((latentvol.__version__, self._requirements))
+            future = self._client.submit(_perform, parcel, data, terms, key=f"latentvol-{uuid.uuid4().hex}")
+        self._running[job.key] = future
+        future.add_done_callback(lambda _: self._ended.put(job.key))
+
+    def collect(self) -> tuple[str, Outcome | None]:
+        import distributed
+
+        key = self._next_to_end()
+        with self._in_touch():
+            try:
+                return key, pickle.loads(self._running.pop(key).result())
+            except distributed.KilledWorker:
+                return key, None
+
+    def close(self) -> None:
+        """Take this run's tasks and data off the cluster."""
+        if self._client.status == "running":
+            with contextlib.suppress(OSError):
+                self._client.cancel([*self._running.values(), *self._sent.values()])
+
+    def _send(self, digest: str) -> Any:
+        # Scattered data would be lost with its worker. As a task, the scheduler can hand it out again.
+        if digest not in self._sent or self._sent[digest].status == "error":
+            key = f"latentvol-input-{uuid.uuid4().hex}"
+            self._sent[digest] = self._client.submit(pickle.loads, pickle.dumps(self._data[digest]), key=key)
+        return self._sent[digest]
+
+    def _next_to_end(self) -> str:
+        while True:
+            with contextlib.suppress(queue.Empty):
+                return self._ended.get(timeout=_PATIENT_SECONDS)
+            if not self._thread_count():
+                warnings.warn(f"the cluster at {self._address} has no workers; waiting", RunWarning, stacklevel=2)
+
+    def _thread_count(self) -> int:
+        """Return the cluster's threads, which change as workers come and go."""
+        if time.monotonic() > self._counted + _RECOUNT_SECONDS:
+            with self._in_touch():
+                self._threads, self._counted = sum(self._client.nthreads().values()), time.monotonic()
+        return self._threads
+
+    @contextlib.contextmanager
+    def _in_touch(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            if self._client.status == "running" and not isinstance(error, OSError | concurrent.futures.CancelledError):
+                raise
+            raise WorkerError(f"lost touch with the Dask scheduler at {self._address}; run again to go on") from None
+
+
+def _check_workers(client: Any, requirements: Sequence[Requirement]) -> None:
+    address = client.scheduler.address
+    try:
+        client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+    except TimeoutError:
+        raise WorkerError(f"the Dask scheduler at {address} has no workers; start one with `dask worker`") from None
+
+    # A local function travels by value, so it also runs on a worker that lacks latentvol.
+    def ask(version: str, wanted: Any) -> Any:
+        try:
+            from latentvol.experiments.cluster import differences
+        except ImportError as error:
+            return [f"cannot import latentvol: {error}"]
+        return differences(version, wanted)
+
+    answers = client.run(ask, latentvol.__version__, requirements, on_error="return")
+    faults = [
+        f"worker {worker} " + (" and ".join(answer) if isinstance(answer, list) else f"cannot be asked: {answer}")
+        for worker, answer in sorted(answers.items())
+        if answer and not isinstance(answer, OSError)  # One that has just died will be given no work.
+    ]
+    if faults:
+        raise WorkerError(f"{'; '.join(faults)}. Install the same packages on every worker")
+
+
+def differences(version: str, requirements: Sequence[Requirement]) -> list[str]:
+    """Return how this worker differs from the run's process, as words that follow its name."""
+    if version != latentvol.__version__:
+        return [f"has latentvol {latentvol.__version__}, not {version}"]
+    return shortcomings(requirements)
+
+
+def _perform(parcel: bytes, data: Mapping[str, Any], terms: bytes) -> bytes:
+    # A worker may have joined after the others were checked.
+    if found := differences(*pickle.loads(terms)):
+        import distributed
+
+        raise WorkerError(f"worker {distributed.get_worker().address} {' and '.join(found)}")
+    return perform(parcel, data, 1)

@@ -1,0 +1,116 @@
+"""Describe parts and data as plain JSON, so that equal work has an equal key in any process."""
+
+import datetime
+import hashlib
+import inspect
+import json
+import math
+import pickle
+import uuid
+from collections.abc import Mapping
+from pathlib import PurePath
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from latentvol.core.history import History, label
+from latentvol.registry.catalog import Offer, installed
+
+_LARGE_ROWS = 200
+
+
+@attrs.frozen
+class Description:
+    """A value as JSON, the plugins inside it, and its large data by id."""
+
+    plain: Any
+    offers: frozenset[Offer] = frozenset()
+    data: Mapping[int, str] = attrs.field(factory=dict)
+
+    @property
+    def key(self) -> str:
+        """A name that changes with any setting, datum or plugin's version."""
+        versions = sorted({(offer.distribution, offer.version) for offer in self.offers})
+        return _sha256(json.dumps([self.plain, versions]).encode())[:32]
+
+
+class Describer:
+    """Describes each object once. `data` collects the large tables and arrays that it met, by digest."""
+
+    def __init__(self) -> None:
+        self.data: dict[str, Any] = {}
+        self._offers = {offer.cls: offer for offer in installed().offers}
+        # Holding an object keeps its id from being used again.
+        self._known: dict[int, tuple[Any, Description]] = {}
+
+    def __call__(self, value: Any) -> Description:
+        if isinstance(value, np.generic):
+            value = value.item()
+        if value is None or isinstance(value, int | str) or (isinstance(value, float) and math.isfinite(value)):
+            return Description(value)
+        if isinstance(value, float | datetime.date | datetime.time | datetime.timedelta | PurePath):
+            return Description(str(value))
+        if id(value) not in self._known:
+            self._known[id(value)] = value, self._compound(value)
+        return self._known[id(value)][1]
+
+    def _compound(self, value: Any) -> Description:
+        if isinstance(value, History | pd.DataFrame | pd.Series | pd.Index | np.ndarray):
+            return self._table(value)
+        if attrs.has(type(value)):
+            offer = self._offers.get(type(value))
+            name = {"type": type(value).__qualname__} if offer is None else {"use": offer.name}
+            fields = {field.name: getattr(value, field.name) for field in attrs.fields(type(value)) if field.init}
+            inside = self._compound({**name, **fields})
+            return inside if offer is None else attrs.evolve(inside, offers=inside.offers | {offer})
+        if isinstance(value, Mapping) and all(isinstance(key, str) for key in value):
+            inside = self._compound(list(value.values()))
+            return attrs.evolve(inside, plain=dict(zip(value, inside.plain, strict=True)))
+        if isinstance(value, Mapping):
+            return self._compound(list(value.items()))
+        if isinstance(value, set | frozenset):
+            return self._compound(sorted(value, key=repr))
+        if isinstance(value, list | tuple):
+            items = [self(item) for item in value]
+            offers = frozenset().union(*(item.offers for item in items))
+            data = {address: digest for item in items for address, digest in item.data.items()}
+            return Description([item.plain for item in items], offers, data)
+        if inspect.ismethod(value):
+            return self._compound({"method": value.__name__, "of": value.__self__})
+        if inspect.isfunction(value) and "<" not in value.__qualname__:
+            return Description({"function": f"{value.__module__}.{value.__qualname__}"})
+        try:
+            return Description({"sha256": _sha256(pickle.dumps(value))})
+        except Exception:  # Nothing shows that it is unchanged, so it equals only itself.
+            return Description({"unique": uuid.uuid4().hex})
+
+    def _table(self, value: Any) -> Description:
+        digest = hashlib.sha256(type(value).__name__.encode())
+        for column in _columns(value):
+            digest.update(f"{getattr(column, 'name', None)!r} {column.dtype} {column.shape}".encode())
+            if isinstance(column.dtype, np.dtype) and column.dtype != object:
+                digest.update(np.asarray(column).tobytes())
+            else:
+                digest.update(json.dumps(column.tolist(), default=lambda cell: self(cell).plain).encode())
+        rows = value.prices if isinstance(value, History) else value
+        plain: dict[str, Any] = {"rows": len(rows) if rows.ndim else 1, "sha256": digest.hexdigest()}
+        if isinstance(dates := getattr(rows, "index", None), pd.DatetimeIndex) and len(dates):
+            plain |= {"first": label(dates[0]), "last": label(dates[-1])}
+        if plain["rows"] < _LARGE_ROWS:
+            return Description(plain)
+        self.data.setdefault(plain["sha256"], value)
+        return Description(plain, data={id(value): plain["sha256"]})
+
+
+def _columns(value: Any) -> list[Any]:
+    if isinstance(value, History):
+        return [*_columns(value.prices), value.spans, np.array([value.years_per_step])]
+    if isinstance(value, pd.DataFrame):
+        return [value.index, *(column for _, column in value.items())]
+    return [value.index, value] if isinstance(value, pd.Series) else [value]
+
+
+def _sha256(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()

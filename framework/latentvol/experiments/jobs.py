@@ -1,0 +1,108 @@
+"""One call to make, for a cell or for work that cells share, and its passage to and from a worker."""
+
+import io
+import pickle
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import attrs
+
+from latentvol.experiments.errors import WorkerError
+from latentvol.experiments.outcome import Outcome, attempt
+from latentvol.numerics.blocks import threads
+from latentvol.registry.catalog import Offer, installed
+
+#: A plugin's kind and name, and the distribution and version that offer it.
+Requirement = tuple[str, str, str, str]
+
+
+@attrs.frozen
+class Need:
+    """Stands, among a job's arguments, for the value of the job with this key."""
+
+    key: str
+
+
+@attrs.frozen(eq=False)
+class Job:
+    """A call. `data` gives, by id, the digest of each large table inside it."""
+
+    key: str
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
+    keywords: Mapping[str, Any]
+    data: Mapping[int, str]
+
+    @property
+    def needs(self) -> list[str]:
+        """The keys of the jobs that must finish first."""
+        values = *self.arguments, *self.keywords.values()
+        return list(dict.fromkeys(value.key for value in values if isinstance(value, Need)))
+
+    def call(self, values: Mapping[str, Any]) -> Any:
+        """Return the function's value, given those of the jobs that it needs."""
+
+        def filled(argument: Any) -> Any:
+            return values[argument.key] if isinstance(argument, Need) else argument
+
+        keywords = {name: filled(value) for name, value in self.keywords.items()}
+        return self.function(*map(filled, self.arguments), **keywords)
+
+    def packed(self, values: Mapping[str, Any]) -> bytes:
+        """Return the job for a worker, without the large tables, which travel once on their own."""
+        data = self.data
+
+        class Packer(pickle.Pickler):
+            def persistent_id(self, value: Any) -> str | None:
+                return data.get(id(value))
+
+        Packer(parcel := io.BytesIO()).dump((self, values))
+        return parcel.getvalue()
+
+
+def perform(parcel: bytes, data: Mapping[str, Any], thread_count: int) -> bytes:
+    """On a worker, do a packed job and return its pickled outcome."""
+
+    class Unpacker(pickle.Unpickler):
+        def persistent_load(self, digest: str) -> Any:
+            return data[digest]
+
+    def work() -> Any:
+        job, values = Unpacker(io.BytesIO(parcel)).load()
+        with threads(thread_count):
+            return job.call(values)
+
+    outcome = attempt(work)
+    if outcome.failure is not None:
+        return pickle.dumps(attrs.evolve(outcome, exception=_portable(outcome)))
+    try:
+        return pickle.dumps(outcome)
+    except Exception as error:
+        return pickle.dumps(Outcome.failed(WorkerError(f"the value of shared work cannot leave its worker: {error}")))
+
+
+def requirements_of(offers: Iterable[Offer]) -> list[Requirement]:
+    """Return what a worker must have installed to stand in for these plugins."""
+    return sorted({(offer.kind, offer.name, offer.distribution, offer.version) for offer in offers})
+
+
+def shortcomings(requirements: Iterable[Requirement]) -> list[str]:
+    """Return how this process differs from the requirements, as words that follow a worker's name."""
+    here, found = {(offer.kind, offer.name): offer for offer in installed().offers}, []
+    for kind, name, distribution, version in requirements:
+        if (offer := here.get((kind, name))) is None:
+            found.append(f'lacks the {kind} "{name}" of {distribution} {version}')
+        elif (offer.distribution, offer.version) != (distribution, version):
+            found.append(f'has the {kind} "{name}" of {offer.distribution} {offer.version}, not {version}')
+    return found
+
+
+def _portable(outcome: Outcome) -> BaseException | None:
+    """Return the exception, with its traceback as a note, if it survives pickling."""
+    try:
+        copy: BaseException = pickle.loads(pickle.dumps(outcome.exception))
+    except Exception:
+        return None
+    if outcome.failure is not None and outcome.failure.traceback:
+        copy.add_note(f"On the worker:\n{outcome.failure.traceback}")
+    return copy

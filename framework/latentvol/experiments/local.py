@@ -1,0 +1,114 @@
+"""Worker processes on this machine."""
+
+import contextlib
+import os
+import pickle
+import queue
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import loky  # type: ignore[import-untyped, unused-ignore]
+import psutil
+
+from latentvol.experiments.errors import WorkerError
+from latentvol.experiments.jobs import Job, perform
+from latentvol.experiments.outcome import Outcome
+from latentvol.numerics import thread_count
+
+_ONE_BLAS_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+_WATCH_SECONDS = 0.2
+
+#: In a worker, the large tables of its run, by digest.
+_data: dict[str, Any] = {}
+
+
+class LocalWorkers:
+    """Processes that divide this one's threads between them, and receive the large tables as they start."""
+
+    def __init__(self, count: int, data: Mapping[str, Any]) -> None:
+        self._count, self._data = count, dict(data)
+        self._threads = max(thread_count() // count, 1)
+        self._ended: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
+        self._pool: Any = None
+
+    def capacity(self) -> int:
+        return 2 * self._count
+
+    def submit(self, job: Job, values: Mapping[str, Any]) -> None:
+        parcel, future = job.packed(values), None
+        if self._pool is not None:
+            with contextlib.suppress(loky.BrokenProcessPool):
+                future = self._pool.submit(_perform, parcel, self._threads)
+        if future is None:
+            future = self._restart(parcel)
+        future.add_done_callback(lambda done: self._ended.put((job.key, done)))
+
+    def collect(self) -> tuple[str, Outcome | None]:
+        key, future = self._ended.get()
+        try:
+            return key, pickle.loads(future.result())
+        except loky.BrokenProcessPool:
+            return key, None
+
+    def close(self) -> None:
+        """Stop the workers at once."""
+        if self._pool is not None:
+            self._pool.shutdown(kill_workers=True)
+
+    def _restart(self, parcel: bytes) -> Any:
+        self.close()
+        try:
+            self._pool = loky.ProcessPoolExecutor(
+                self._count, initializer=_settle, initargs=(os.getpid(), self._data), env=_ONE_BLAS_THREAD
+            )
+            with _deaf_to_ctrl_c():
+                return self._pool.submit(_perform, parcel, self._threads)
+        except OSError as error:
+            raise WorkerError(f"cannot start {self._count} worker(s): {error}") from None
+
+
+@contextlib.contextmanager
+def _deaf_to_ctrl_c() -> Iterator[None]:
+    """A terminal sends Ctrl-C to the workers too. Those started here leave it to their parent."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+class _NoTerminal:
+    """Standard error for a worker, whose progress bars would write over its parent's."""
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(sys.__stderr__, name)
+
+    def isatty(self) -> bool:
+        return False
+
+
+def _settle(parent: int, data: Mapping[str, Any]) -> None:
+    _data.update(data)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    sys.stderr = _NoTerminal()
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+
+
+def _end_with(parent: int) -> None:
+    """A parent that is killed cannot stop its workers, so they watch it."""
+    with contextlib.suppress(psutil.NoSuchProcess):
+        process = psutil.Process(parent)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(_WATCH_SECONDS)
+    os._exit(1)
+
+
+def _perform(parcel: bytes, threads: int) -> bytes:
+    return perform(parcel, _data, threads)

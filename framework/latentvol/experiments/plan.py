@@ -1,0 +1,113 @@
+"""Turn an experiment into checked cells, and the jobs that compute them."""
+
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import attrs
+
+import latentvol
+from latentvol.core.results import StudyResult
+from latentvol.experiments.fingerprint import Describer
+from latentvol.experiments.jobs import Job, Need, Requirement, requirements_of
+from latentvol.experiments.manifest import FORMAT, Cell, Manifest, package_versions
+from latentvol.experiments.sweeps import MOST_CELLS, Label, definition, expand
+from latentvol.experiments.tables import Tables
+from latentvol.interfaces.study import Shared, Study
+from latentvol.registry.catalog import Offer
+from latentvol.registry.file import Registry
+from latentvol.registry.once import remembering
+from latentvol.registry.recipe import located, misplaced
+
+
+@attrs.frozen
+class Whole:
+    """The study of one combination of the sweeps, and the cells that it split into."""
+
+    study: Study
+    labels: Mapping[str, Label]
+    cells: list[Cell]
+
+
+@attrs.frozen
+class Plan:
+    """Everything that a run will do. In `jobs`, each comes after those that it needs."""
+
+    manifest: Manifest
+    where: str
+    wholes: list[Whole]
+    jobs: Mapping[str, Job]
+    data: Mapping[str, Any]
+    requirements: list[Requirement]
+
+    def jobs_for(self, keys: Iterable[str]) -> list[Job]:
+        """Return the jobs of these cells and of the work that they share, in order."""
+        wanted = set(keys)
+        for job in reversed(list(self.jobs.values())):
+            if job.key in wanted:
+                wanted.update(job.needs)
+        return [job for job in self.jobs.values() if job.key in wanted]
+
+
+def make_plan(name: str, path: str | os.PathLike[str] | None, changes: Mapping[str, Any] | None) -> Plan:
+    """Return the plan of an experiment, once all its names, files and pairings have proved sound."""
+    registry, planner, wholes, count = Registry.load(path), _Planner(), [], 0
+    combinations = expand(registry, name, changes)
+    where = combinations[0].recipe.where
+    with remembering():
+        for combination in combinations:
+            study: Study = combination.recipe.build()
+            with located(where):
+                study.check()
+                pieces: Mapping[Any, Study] = study.split() or {None: study}
+            if (count := count + len(pieces)) > MOST_CELLS:
+                raise misplaced(where, f"the sweeps and their pieces make more than the limit of {MOST_CELLS:,} cells")
+            with located(where):
+                cells = [planner.cell(piece, combination.labels, title) for title, piece in pieces.items()]
+            wholes.append(Whole(study, combination.labels, cells))
+    manifest = Manifest(
+        format=FORMAT,
+        experiment=name,
+        definition=planner.describe(definition(registry, name)[1]).plain,
+        changes=planner.describe(dict(changes or {})).plain,
+        packages=package_versions(),
+        plots=list(dict.fromkeys(plot for whole in wholes for plot in whole.study.plots())),
+        cells=[cell for whole in wholes for cell in whole.cells],
+    )
+    return Plan(manifest, where, wholes, planner.jobs, planner.describe.data, requirements_of(planner.offers))
+
+
+class _Planner:
+    """Collects jobs by key, so that equal work becomes one job."""
+
+    def __init__(self) -> None:
+        self.describe = Describer()
+        self.jobs: dict[str, Job] = {}
+        self.offers: set[Offer] = set()
+
+    def cell(self, study: Study, labels: Mapping[str, Label], piece: Any) -> Cell:
+        description = self.describe(study)
+        # The kernel takes part in every result, also in one made of a stranger's plugins alone.
+        key = attrs.evolve(description, plain=[description.plain, latentvol.__version__]).key
+        self._add(key, Shared(_tabulate, study, **study.shared()))
+        plugins = dict(sorted((offer.distribution, offer.version) for offer in description.offers))
+        return Cell(key, dict(labels), None if piece is None else str(piece), description.plain, plugins)
+
+    def _add(self, key: str, call: Shared) -> Need:
+        if key not in self.jobs:
+            arguments = tuple(map(self._argument, call.arguments))
+            keywords = {name: self._argument(value) for name, value in call.keywords.items()}
+            own = self.describe([call.function, arguments, keywords])
+            self.jobs[key] = Job(key, call.function, arguments, keywords, own.data)
+            self.offers |= own.offers
+        return Need(key)
+
+    def _argument(self, value: Any) -> Any:
+        return self._add(self.describe(value).key, value) if isinstance(value, Shared) else value
+
+
+def _tabulate(study: Study, /, **shared: Any) -> Tables:
+    result = study.run(**shared)
+    if not isinstance(result, StudyResult):
+        raise TypeError(f"{type(study).__name__}.run must return a StudyResult, not a {type(result).__name__}")
+    return Tables.of(result)

@@ -1,0 +1,78 @@
+"""The result of a whole experiment."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import pandas as pd
+
+from latentvol.core.results import StudyResult
+from latentvol.experiments.errors import RunWarning
+from latentvol.experiments.manifest import Cell, Manifest
+from latentvol.experiments.outcome import Failure, Outcome
+from latentvol.experiments.tables import joined
+
+_MISSING = Outcome(failure=Failure("Missing", "it has not run yet, or its files are damaged"))
+
+
+@attrs.frozen(eq=False, repr=False, kw_only=True)
+class RunResult(StudyResult):
+    """The rows and `tables` of an experiment's finished cells, each with a column for every swept setting."""
+
+    _manifest: Manifest
+    _endings: list[tuple[Cell, Outcome]]
+
+    @classmethod
+    def of(cls, manifest: Manifest, outcomes: Mapping[str, Outcome]) -> "RunResult":
+        """Join the outcomes of a manifest's cells, and of its summary, in its order."""
+        endings = [(cell, outcomes.get(cell.key, _MISSING)) for cell in manifest.cells]
+        found = joined([(cell.labels, outcome.value) for cell, outcome in endings if outcome.failure is None])
+        tables = dict(found.tables)
+        if manifest.summary is not None:
+            summary = outcomes.get(manifest.summary, _MISSING)
+            endings.append((Cell(manifest.summary, {}, "summary tables", {}, {}), summary))
+            if summary.failure is None:
+                tables |= joined([({}, summary.value)]).tables
+        light = [(cell, attrs.evolve(outcome, value=None, exception=None)) for cell, outcome in endings]
+        return cls(found.to_frame(), tables, manifest=manifest, endings=light)
+
+    @property
+    def failures(self) -> pd.DataFrame:
+        """A row for each cell without a result: its swept settings, `piece`, `error` and `message`."""
+        rows = [
+            {**cell.labels, "piece": cell.piece, "error": outcome.failure.type, "message": outcome.failure.message}
+            for cell, outcome in self._endings
+            if outcome.failure is not None
+        ]
+        return pd.DataFrame(rows, columns=[*swept_in(self._manifest), "piece", "error", "message"])
+
+    def figures(self) -> dict[str, Any]:
+        """Return the study's plots by title, as matplotlib figures."""
+        from latentvol.experiments.figures import draw
+
+        drawn = {plot.title: draw(plot, self, swept_in(self._manifest)) for plot in self._manifest.plots}
+        return {title: figure for title, figure in drawn.items() if figure is not None}
+
+
+def provenance(result: RunResult) -> tuple[Manifest, list[tuple[Cell, Outcome]]]:
+    """Return a result's manifest, and how each of its cells ended."""
+    return result._manifest, result._endings
+
+
+def warn_of_failures(result: RunResult) -> None:
+    """Give a `RunWarning` if any cell has no result."""
+    manifest, endings = provenance(result)
+    if failed := [(cell, outcome.failure) for cell, outcome in endings if outcome.failure is not None]:
+        cell, failure = failed[0]
+        warnings.warn(
+            f"no result for {len(failed):,} of {len(manifest.cells):,} cell(s), which .failures lists; "
+            f"{cell.title or manifest.experiment}: {failure.message}",
+            RunWarning,
+            stacklevel=3,
+        )
+
+
+def swept_in(manifest: Manifest) -> list[str]:
+    """Return the names of the swept settings."""
+    return list(manifest.cells[0].labels) if manifest.cells else []

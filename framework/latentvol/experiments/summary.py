@@ -1,0 +1,41 @@
+"""The tables that a study makes from the results of its cells."""
+
+import hashlib
+from collections.abc import Mapping
+
+import pandas as pd
+
+from latentvol.core.results import StudyResult
+from latentvol.experiments.outcome import Outcome, attempt
+from latentvol.experiments.plan import Plan
+from latentvol.experiments.result import swept_in
+from latentvol.experiments.tables import Tables, joined
+from latentvol.interfaces.study import Study
+
+
+def summary_of(plan: Plan, outcomes: Mapping[str, Outcome]) -> tuple[str, Outcome] | None:
+    """Return the key and outcome of the study's `summarize` and `compare`, or None if it has neither."""
+    study = type(plan.wholes[0].study)
+    if not (_defines(study, "summarize") or _defines(study, "compare")):
+        return None
+    finished = {key: outcome.value for key, outcome in outcomes.items() if outcome.failure is None}
+    contents = [(cell.key, cell.labels) for cell in plan.manifest.cells if cell.key in finished]
+    return hashlib.sha256(repr(contents).encode()).hexdigest()[:32], attempt(lambda: _tables(plan, finished))
+
+
+def _tables(plan: Plan, finished: Mapping[str, Tables]) -> Tables:
+    study, summaries = type(plan.wholes[0].study), []
+    for whole in plan.wholes if _defines(study, "summarize") else []:
+        if pieces := [finished[cell.key] for cell in whole.cells if cell.key in finished]:
+            tables = whole.study.summarize(joined([({}, piece) for piece in pieces]))
+            summaries.append((whole.labels, Tables.of(StudyResult(pd.DataFrame(), tables))))
+    tables = joined(summaries).tables
+    if _defines(study, "compare"):
+        cells = joined([(cell.labels, finished[cell.key]) for cell in plan.manifest.cells if cell.key in finished])
+        everything = StudyResult(cells.to_frame(), {**cells.tables, **tables})
+        tables = {**tables, **study.compare(everything, swept_in(plan.manifest))}
+    return Tables.of(StudyResult(pd.DataFrame(), tables))
+
+
+def _defines(study: type[Study], method: str) -> bool:
+    return next(cls for cls in study.__mro__ if method in vars(cls)) is not Study
