@@ -1,5 +1,6 @@
 """A price history, checked and turned into log returns on a regular clock."""
 
+import re
 import warnings
 from typing import Any
 
@@ -12,6 +13,9 @@ from latentvol.core.errors import DataWarning, InputError, shown
 from latentvol.core.steps import DAY, Observations, Step
 
 _LONGEST_HOLIDAY = 4
+
+#: The name of a Series of closes that are adjusted for dividends.
+ADJUSTED_CLOSE = "adjusted_close"
 
 
 @attrs.frozen(eq=False)
@@ -52,6 +56,12 @@ class History:
         return len(self.spans)
 
     @property
+    def spot(self) -> float:
+        """The last price, which must be one that an option can be written on."""
+        require_unadjusted(self.prices)
+        return float(self.prices.iloc[-1])
+
+    @property
     def log_returns(self) -> Array:
         """The log return into each price after the first."""
         return np.asarray(np.diff(np.log(self.prices.to_numpy())))
@@ -73,6 +83,15 @@ class History:
         if len(self) > 1 and np.ptp(log_returns) < 1e-12:
             what = "is constant" if abs(log_returns[0]) < 1e-12 else "grows at a constant rate"
             raise InputError(f"the history {what}, so it says nothing about volatility")
+
+
+def require_unadjusted(prices: pd.Series) -> None:
+    """Refuse as spots the closes of a Series whose name, such as "adjusted_close", says that they are adjusted."""
+    if re.search("(?<!un)adj", str(prices.name).lower()):
+        raise InputError(
+            f"the closes ({shown(prices.attrs.get('column', prices.name))}) are adjusted for dividends, so they are "
+            "no spot for an option; give the spot itself, or unadjusted closes"
+        )
 
 
 def label(key: object) -> str:
@@ -130,7 +149,9 @@ def _positive(series: pd.Series) -> pd.Series:
             value = "" if missing[row] else f", {shown(series.iloc[row])},"
             more = f", like {others} more" if others else ""
             raise InputError(f"the price at {label(series.index[row])}{value} {fault}{more}{advice}")
-    return pd.Series(values, index=series.index, name=series.name)
+    positive = pd.Series(values, index=series.index, name=series.name)
+    positive.attrs = series.attrs
+    return positive
 
 
 def _clock(index: pd.DatetimeIndex) -> tuple[float, Array]:

@@ -1,5 +1,6 @@
 """Turn the data keys of an experiment's table into histories, books and markets."""
 
+import inspect
 import itertools
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
@@ -8,15 +9,16 @@ from typing import Any
 import attrs
 import pandas as pd
 
-from latentvol import datasets
+from latentvol import data, datasets
 from latentvol.core.book import Book, as_frame
 from latentvol.core.errors import SettingError, shown, suggestion
 from latentvol.core.history import History
 from latentvol.core.market import Market
 from latentvol.core.settings import Bounds, checked
-from latentvol.data.plain import read_closes, read_table
+from latentvol.data.books import read_book
 
 _DATASETS = {"sp500": datasets.sp500}
+_CUTS = ("start", "end", "last")
 
 
 def input_setting(load: Callable[[Any], Any], default: Any = attrs.NOTHING, *, doc: str) -> Any:
@@ -34,15 +36,15 @@ def load_prices(source: Any) -> History:
         source = {"dataset" if source in _DATASETS else "file": source}
     if not isinstance(source, Mapping):
         return History.from_prices(source)
-    check_keys("prices", source, ["file", "dataset", "start", "end", "last"])
-    if ("file" in source) == ("dataset" in source):
-        raise SettingError('prices needs either "file" or "dataset"')
-    if "file" in source:
-        prices = History.from_prices(read_closes(source["file"])).prices
-    elif (name := checked("dataset", source["dataset"], str)) in _DATASETS:
-        prices = _DATASETS[name]()
+    if "file" in source and "dataset" not in source:
+        prices = _read("prices", data.read_prices, source, _CUTS)
     else:
-        raise SettingError(f"unknown dataset {shown(name)}; {suggestion(name, _DATASETS)}")
+        check_keys("prices", source, ["file", "dataset", *_CUTS])
+        if "file" in source or "dataset" not in source:
+            raise SettingError('prices needs either "file" or "dataset"')
+        if (name := checked("dataset", source["dataset"], str)) not in _DATASETS:
+            raise SettingError(f"unknown dataset {shown(name)}; {suggestion(name, _DATASETS)}")
+        prices = _DATASETS[name]()
     prices = prices.loc[day_of("start", source.get("start")) : day_of("end", source.get("end"))]
     if "last" in source:
         prices = prices.iloc[-checked("last", source["last"], int, Bounds(0)) - 1 :]
@@ -51,8 +53,8 @@ def load_prices(source: Any) -> History:
 
 def load_book(source: Any) -> pd.DataFrame:
     """Return the book in a file or a list of rows, or every combination of a table's lists."""
-    if isinstance(source, str | Path):
-        source = read_table(source)
+    if isinstance(source, str | Path) or (isinstance(source, Mapping) and "file" in source):
+        source = _read("book", read_book, source)
     elif isinstance(source, Mapping):
         columns = ["kind", "strike", "maturity", "exercise", "exercise_times"]
         for key in source:
@@ -67,6 +69,35 @@ def load_book(source: Any) -> pd.DataFrame:
     return frame
 
 
+def load_quotes(source: Any) -> pd.DataFrame:
+    """Return the quotes in a file or a DataFrame; a table may cut their quote dates by `start` and `end`."""
+    quotes: pd.DataFrame = _read("quotes", data.read_quotes, source, ("start", "end"))
+    if not isinstance(source, Mapping):
+        return quotes
+    start, end = (day_of(name, source.get(name)) for name in ("start", "end"))
+    days = quotes["quote_date"]
+    within = days.between(start or days.min(), end or days.max())
+    if not within.any():
+        raise SettingError(
+            f"no quotes lie between start and end; they run from {days.min():%Y-%m-%d} to {days.max():%Y-%m-%d}"
+        )
+    return quotes[within].reset_index(drop=True)
+
+
+def load_dividends(source: Any) -> pd.Series:
+    """Return the cash dividends in a file, a DataFrame or a Series, by ex-date."""
+    return _read("dividends", data.read_dividends, source)
+
+
+def load_rates(source: Any) -> float | pd.Series:
+    """Return one rate, or the rates in a file or a DataFrame by date. A Series is taken to hold decimals."""
+    if isinstance(source, pd.Series):
+        return data.read_rates(source, unit="decimal")
+    if isinstance(source, str | Path | Mapping | pd.DataFrame):
+        return _read("rates", data.read_rates, source)
+    return Market(spot=1, rate=checked("rates", source, float)).rate
+
+
 def load_market(source: Any, prices: History | None) -> Market:
     """Return the market in a table. Its spot is by default the history's last price."""
     if isinstance(source, Market):
@@ -78,7 +109,7 @@ def load_market(source: Any, prices: History | None) -> Market:
         return Market(**source)
     if prices is None:
         raise SettingError('market needs a "spot" when there are no prices to take it from')
-    return Market(spot=prices.prices.iloc[-1], **source)
+    return Market(spot=prices.spot, **source)
 
 
 def check_keys(name: str, table: Mapping[str, Any], valid: Iterable[str]) -> None:
@@ -96,6 +127,17 @@ def day_of(name: str, value: Any) -> str | None:
         return str(pd.to_datetime(str(value), format="%Y-%m-%d").date())
     except ValueError:
         raise SettingError(f"{name} must be a date such as 2018-12-31, not {shown(value)}") from None
+
+
+def _read(name: str, reader: Callable[..., Any], source: Any, others: Iterable[str] = ()) -> Any:
+    """Call a reader on a source, or on the `file` of a table whose keys are its arguments and some `others`."""
+    if not isinstance(source, Mapping):
+        return reader(source)
+    arguments = list(inspect.signature(reader).parameters)[1:]
+    check_keys(name, source, ["file", *arguments, *others])
+    if "file" not in source:
+        raise SettingError(f'{name} needs a "file"')
+    return reader(source["file"], **{key: source[key] for key in arguments if key in source})
 
 
 def _anchored(source: Any, folder: Path) -> Any:

@@ -1,0 +1,71 @@
+"""Read a book: a plain table of kind, strike and maturity, or any file of quotes."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from latentvol.data import contracts
+from latentvol.data.chain import Chain
+from latentvol.data.column import Column
+from latentvol.data.numbers import are_numbers, numbers
+from latentvol.data.quotes import QuoteReader
+from latentvol.data.sheet import Sheet
+from latentvol.data.source import Columns, Mark, Reading, Source, name_of
+
+
+def read_book(
+    source: Source,
+    *,
+    quote_date: Any = None,
+    spot: float | pd.Series | None = None,
+    columns: Columns = None,
+    strike_scale: float | None = None,
+    dayfirst: bool | None = None,
+    decimal: Mark | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> pd.DataFrame:
+    """Return a table with `maturity` in years with all its columns, and any other as `read_quotes` would."""
+    reading = Reading.of("quotes", columns, dayfirst, decimal, encoding, sheet)
+    job = QuoteReader(reading, quote_date, spot, strike_scale)
+    sheets = list(reading.sheets(source))
+    books = [_plain(each, job) for each in sheets]
+    if all(book is not None for book in books):
+        return pd.concat(books, ignore_index=True)
+    chains = [job.chain(each, priced=False) for each in sheets]
+    return job.read(name_of(source), chains).dropna(axis="columns", how="all")
+
+
+def _plain(sheet: Sheet, job: QuoteReader) -> pd.DataFrame | None:
+    found = job.reading.vocabulary.match(sheet.source, sheet.header.names)
+    if not {"kind", "strike", "maturity"} <= found.keys():
+        return None
+    names = {position: name.lower() for position, name in enumerate(sheet.header.names) if name}
+    names |= {sheet.only(name, found[name]): name for name in ("kind", "strike", "maturity") if name in found}
+    columns = sheet.read({name: position for position, name in sorted(names.items())})
+    first = columns["maturity"].first()
+    if first and (not are_numbers([first])[0] or (first.isdigit() and len(first) > 4)):
+        return None
+    chain, decimal = Chain(sheet, {"": columns}, {}), job.reading.decimal
+    terms = {
+        "kind": contracts.words(("put", "call"), contracts.calls(chain, "", None, len(columns["kind"].lines))),
+        "strike": contracts.strikes(chain, "", None, decimal, job.strike_scale or 1),
+        "maturity": numbers(columns["maturity"], decimal),
+    }
+    years = terms["maturity"]
+    columns["maturity"].refuse(~((years >= 0) & (years <= 100)), "is not a time of 0 to 100 years")
+    return pd.DataFrame({name: terms[name] if name in terms else _as_is(columns[name], decimal) for name in columns})
+
+
+def _as_is(column: Column, decimal: str | None) -> Any:
+    """Return a column that only passes through: as numbers if it holds nothing else, and otherwise unchanged."""
+    texts = column.distinct()[0].to_pylist()
+    coded = any((text[:1] == "0" and text[1:2].isdigit()) or (text.isdigit() and len(text) > 15) for text in texts)
+    if pa.types.is_timestamp(column.cells.type) or coded or not are_numbers(texts).all():
+        return column.cells.to_pandas()
+    values = numbers(column, decimal)
+    return (
+        values.astype(np.int64) if all(text.lstrip("-").isdigit() for text in texts) and column.given.all() else values
+    )

@@ -1,0 +1,98 @@
+"""One column of a user's file, which remembers where each of its cells came from."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from latentvol.core.arrays import Array
+from latentvol.core.errors import InputError, shown
+
+_MISSING = ["", ".", "..", "-", "--", "---", "–", "—", "na", "n/a", "n.a.", "nan", "nat", "nd", "null", "none", "<na>"]
+_MISSING += ["#n/a", "#n/a n/a", "#nv", "\\n", "$-", "$ -"]
+_BLANKS = " \t\r\n\xa0\u2009\u202f\u200b\u200e\u200f\ufeff\x1a"
+
+
+@attrs.frozen(eq=False)
+class Column:
+    """Cells as an Arrow array of text, floats or time stamps, with null for a missing one.
+
+    `place` and `lines` locate a cell, as in "spy.csv, line" 7. `mark` is the decimal mark that the rest
+    of the file shows, if it shows one, and `usual_mark` the one that goes with its format.
+    """
+
+    name: str
+    cells: Any
+    place: str
+    lines: Array
+    mark: str | None = "."
+    usual_mark: str = "."
+
+    @property
+    def is_text(self) -> bool:
+        """Whether the cells are still to be parsed."""
+        return bool(pa.types.is_large_string(self.cells.type))
+
+    @property
+    def given(self) -> Array:
+        """Which cells are not missing."""
+        return np.asarray(self.cells.is_valid().to_numpy(zero_copy_only=False))
+
+    @property
+    def text(self) -> Any:
+        """The cells as an Arrow array of text."""
+        return self.cells.cast(pa.large_string())
+
+    def first(self) -> str:
+        """Return the first cell that is not missing as text, or nothing."""
+        return str(self.cells.drop_null()[:1].cast(pa.large_string())[0]) if self.given.any() else ""
+
+    def distinct(self) -> tuple[Any, Array]:
+        """Return the different cells as text, and each row's position among them, which is -1 if it is missing."""
+        return distinct(self.cells)
+
+    def where(self, row: int) -> str:
+        """Return the file, line and column of a cell."""
+        return f"{self.place} {self.lines[row]}, column {shown(self.name)}"
+
+    def refuse(self, faulty: Array, fault: str) -> None:
+        """Raise an `InputError` for the first faulty cell, if there is one."""
+        if faulty.any():
+            row, others = int(np.argmax(faulty)), int(faulty.sum()) - 1
+            cell = self.cells[row : row + 1].cast(pa.large_string())[0].as_py()
+            more = f" (and {others} more)" if others else ""
+            raise InputError(f"{self.where(row)}{more}: {'the value' if cell is None else shown(cell)} {fault}")
+
+    def words(self, spellings: Mapping[str, int], fault: str) -> Array:
+        """Return the number that `spellings` gives to each cell in lower case, and -1 for a missing one."""
+        texts, codes = self.distinct()
+        numbers = np.array([*(spellings.get(text.lower(), -2) for text in texts.to_pylist()), -1])[codes]
+        self.refuse(numbers == -2, fault)
+        return np.asarray(numbers)
+
+
+def distinct(cells: Any) -> tuple[Any, Array]:
+    """Return an Arrow array's different values as text, and each cell's position among them or -1."""
+    encoded = cells.dictionary_encode()
+    return encoded.dictionary.cast(pa.large_string()), encoded.indices.fill_null(-1).to_numpy()
+
+
+def tidied(cells: Any) -> Any:
+    """Return Arrow text less the blanks around each cell, with null for each way of writing "missing"."""
+    cells = cells.cast(pa.large_string())
+    if isinstance(cells, pa.ChunkedArray):
+        cells = cells.combine_chunks()
+    cells = pc.utf8_trim(cells, _BLANKS)
+    if pc.any(pc.or_(pc.starts_with(cells, "="), pc.starts_with(cells, "'"))).as_py():
+        # The two ways to make a spreadsheet keep a cell as text.
+        cells = pc.replace_substring_regex(cells, r"""^="(.*)"$|^'(.*?)'?$""", r"\1\2")
+    missing = pc.is_in(pc.ascii_lower(cells), pa.array(_MISSING, pa.large_string()))
+    return pc.if_else(missing, None, cells) if pc.any(missing).as_py() else cells
+
+
+def matches(texts: Any, pattern: str) -> Array:
+    """Return which Arrow texts match a regular expression."""
+    return np.asarray(pc.match_substring_regex(texts, pattern).fill_null(False).to_numpy(zero_copy_only=False))

@@ -1,0 +1,191 @@
+"""Dates as people write them. A time stamp keeps the date and the time that it shows, whatever its zone."""
+
+import calendar
+import datetime
+import re
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from latentvol.core.arrays import Array
+from latentvol.core.errors import DataWarning, InputError, SettingError, shown
+from latentvol.data.column import Column, distinct, matches
+
+_MONTH_NAMES = "january february march april may june july august september october november december"
+_MONTHS = {name[:size]: month for month, name in enumerate(_MONTH_NAMES.split(), 1) for size in (3, 4, 9)}
+_MONTHS |= {"mär": 3, "mrz": 3, "mai": 5, "okt": 10, "dez": 12}
+_FILLERS = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|\bof\b")
+_ZONE = r"(?:\s*(?:[A-Z]{1,5}|[A-Za-z]+/[A-Za-z_]+))?(?:\s*[-+]\d\d?(?::?\d\d)?)?(?:\s*[A-Z]{3,5}|\[.*\])?"
+_CLOCK = r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?:\s*[AaPp]\.?[Mm]\.?)?"
+_STAMP = rf"^(?P<day>.*?)(?:(?:T|,?\s+(?:at\s+)?)(?P<clock>{_CLOCK}){_ZONE})?$"
+_TIME = re.compile(rf"(\d\d?):?(\d\d)(?::?(\d\d(?:[.,]\d+)?))?(?:\s*([AaPp])\.?[Mm]\.?)?{_ZONE}", re.ASCII)
+_ORDERS = {"day": (2, 1, 0), "month": (2, 0, 1), "year": (0, 1, 2)}
+_UNSETTLED = r"^\D*\d\d?\D+\d\d?\D+\d+$"
+_NO_DATE = np.datetime64("NaT", "us")
+_EXCEL_DAY_OF_1970 = 25569
+
+
+def date_order(columns: Iterable[Column], dayfirst: bool | None) -> str:
+    """Return which of "day", "month" and "year" comes first in dates such as 01/02/03, judging by all columns."""
+    if dayfirst is not None:
+        return "day" if dayfirst else "month"
+    unsettled: dict[str, Column] = {}
+    for column in columns:
+        if column.is_text:
+            days = _split(column.distinct()[0])[0].unique().drop_null()
+            unsettled |= dict.fromkeys(days.filter(matches(days, _UNSETTLED)).to_pylist(), column)
+    readings = {order: np.array([_day(text, order) for text in unsettled], "M8[us]") for order in _ORDERS}
+    failures = {order: int(np.isnat(days).sum()) for order, days in readings.items()}
+    best = min(("month", "day"), key=failures.__getitem__)
+    if unsettled and not failures["year"] and _year_leads(readings, failures):
+        text, column = next(iter(unsettled.items()))
+        message = f"{_found(column, text)} was read with the year first; if the year is last, give dayfirst="
+        warnings.warn(message, DataWarning, stacklevel=2)
+        return "year"
+    differ = readings["day"] != readings["month"]
+    if not failures["day"] and not failures["month"] and differ.any():
+        text = list(unsettled)[int(np.argmax(differ))]
+        raise InputError(
+            f"{_found(unsettled[text], text)} is ambiguous: the dates could be day-first or month-first; "
+            "give dayfirst=True or dayfirst=False"
+        )
+    return best
+
+
+def dates(column: Column, order: str) -> Array:
+    """Return a column as time stamps without a zone, with NaT for a missing cell."""
+    if pa.types.is_timestamp(column.cells.type):
+        return np.asarray(column.cells.to_numpy(zero_copy_only=False))
+    texts, codes = column.distinct()
+    day_texts, clock_texts = _split(texts)
+    days, day_codes = distinct(day_texts)
+    stamps = np.array([*(_day(text, order) for text in days.to_pylist()), _NO_DATE], "M8[us]")[day_codes]
+    stamps = np.append(stamps + _times(clock_texts), _NO_DATE)[codes]
+    faulty = np.isnat(stamps) & (codes >= 0)
+    if faulty.any():
+        text = day_texts[int(codes[np.argmax(faulty)])].as_py() or ""
+        otherwise = np.isnat(_day(text, order)) and any(not np.isnat(_day(text, other)) for other in ("day", "month"))
+        column.refuse(faulty, f"is not a date with the {order} first" if otherwise else "is not a date")
+    return np.asarray(stamps)
+
+
+def with_times(stamps: Array, column: Column | None) -> Array:
+    """Return dates with the times of day in another column, unless they have their own or it holds no times."""
+    if column is None or (stamps != midnight(stamps))[~np.isnat(stamps)].any():
+        return stamps
+    if is_date(column.first()) and not column.first().isdigit():
+        later = dates(column, "month")
+        return np.where(midnight(later) == stamps, later, stamps)
+    if not _TIME.fullmatch(column.first()):
+        return stamps
+    times = _times(column.text)
+    column.refuse(np.isnat(times), "is not a time of day")
+    return np.asarray(stamps + times)
+
+
+def midnight(stamps: Array) -> Array:
+    """Return time stamps less their time of day."""
+    return stamps.astype("M8[D]").astype("M8[us]")
+
+
+def is_date(text: str) -> bool:
+    """Return whether a text is a date in any order."""
+    parts = re.match(_STAMP, text[:80])
+    return parts is not None and any(not np.isnat(_day(parts["day"], order)) for order in _ORDERS)
+
+
+def one_date(name: str, value: Any) -> np.datetime64:
+    """Return an argument as a date. Text must not depend on the order of day and month."""
+    if isinstance(value, datetime.date | np.datetime64) and not pd.isna(value):
+        return np.datetime64(pd.Timestamp(value).date(), "us")
+    if isinstance(value, str | int) and (parts := re.match(_STAMP, str(value).strip()[:80])):
+        readings = {day for order in ("day", "month") if not np.isnat(day := _day(parts["day"], order))}
+        if len(readings) == 1:
+            return readings.pop().astype("M8[D]").astype("M8[us]")
+    raise SettingError(f"{name} must be a date such as 2024-12-31, not {shown(value)}")
+
+
+def _found(column: Column, text: str) -> str:
+    return f"{column.where(pc.index(pc.starts_with(column.cells, text), True).as_py())}: {shown(text)}"
+
+
+def _year_leads(readings: dict[str, Array], failures: dict[str, int]) -> bool:
+    """Return whether two-digit years come first. Read the wrong way round, dates scatter over the decades."""
+    spans = [np.ptp(readings[order]) for order in ("day", "month") if not failures[order]]
+    return all(2 * np.ptp(readings["year"]) < span for span in spans)
+
+
+def _split(texts: Any) -> tuple[Any, Any]:
+    parts = pc.extract_regex(texts, _STAMP)
+    return pc.struct_field(parts, "day"), pc.struct_field(parts, "clock")
+
+
+def _times(texts: Any) -> Array:
+    clocks, codes = distinct(texts)
+    return np.asarray(np.array([*map(_time, clocks.to_pylist()), np.timedelta64(0, "us")], "m8[us]")[codes])
+
+
+def _time(text: str) -> np.timedelta64:
+    parts = _TIME.fullmatch(text or "0:00")
+    if parts is None:
+        return np.timedelta64("NaT", "us")
+    hour, minute, second = int(parts[1]), int(parts[2]), float((parts[3] or "0").replace(",", "."))
+    if hour > 23 or minute > 59 or second >= 61:
+        return np.timedelta64("NaT", "us")
+    if parts[4]:
+        hour = hour % 12 + 12 * (parts[4] in "Pp")
+    return np.timedelta64(round((3600 * hour + 60 * minute + second) * 1e6), "us")
+
+
+def _day(text: str, order: str) -> np.datetime64:
+    """Return a date without a time, or a count of days or seconds, as a time stamp; NaT if it is neither."""
+    if len(text) > 40:
+        return _NO_DATE
+    try:
+        if re.fullmatch(r"\d{5,}([.,]\d+)?|\d[.]\d+e\+\d\d?", text):
+            stamp = _counted(float(text.replace(",", ".")))
+        else:
+            stamp = _written(re.findall(r"\d+|[^\W\d_]+", _FILLERS.sub("", text.lower())), order)
+    except (ValueError, KeyError, OverflowError):
+        return _NO_DATE
+    return np.datetime64(stamp, "us") if 1700 <= stamp.year < 2200 else _NO_DATE
+
+
+def _counted(number: float) -> datetime.datetime:
+    digits = str(int(number))
+    if len(digits) == 8 or (len(digits) in (12, 14) and digits[:2] in ("19", "20")):
+        year, month, day = int(digits[:4]), int(digits[4:6]), int(digits[6:8])
+        clock = digits[8:].ljust(6, "0")
+        return datetime.datetime(year, month, day, int(clock[:2]), int(clock[2:4]), int(clock[4:]))
+    if len(digits) == 5 and number < 73051:
+        seconds = float(round((number - _EXCEL_DAY_OF_1970) * 86400))
+    elif len(digits) in (9, 10, 12, 13, 15, 16, 18, 19):
+        seconds = number / 1000 ** ((len(digits) - 9) // 3)
+    else:
+        raise ValueError(digits)
+    return datetime.datetime(1970, 1, 1) + datetime.timedelta(seconds=seconds)
+
+
+def _written(tokens: list[str], order: str) -> datetime.datetime:
+    tokens = [token for token in tokens if token not in ("年", "月", "日")]
+    figures = [token for token in tokens if token.isdigit()]
+    named = [str(_MONTHS[token]) for token in tokens if not token.isdigit()]
+    if len(tokens) == 2 and figures and max(map(len, figures)) == 4 and len(tokens[0] + tokens[1]) > 5:
+        # A month alone stands for its last day, when its close is known.
+        month, year = sorted(figures + named, key=len)
+        day = str(calendar.monthrange(int(year), int(month))[1])
+    elif len(tokens) != 3:
+        raise ValueError(tokens)
+    elif named:
+        (month,), (day, year) = named, figures[::-1] if len(tokens[0]) == 4 and tokens[0].isdigit() else figures
+    else:
+        year, month, day = (figures[place] for place in _ORDERS["year" if len(figures[0]) == 4 else order])
+    if len(year) not in (2, 4) or len(day) > 2:
+        raise ValueError(tokens)
+    century = 0 if len(year) == 4 else 2000 if int(year) < 50 else 1900
+    return datetime.datetime(century + int(year), int(month), int(day))

@@ -1,0 +1,64 @@
+"""The early-exercise premia that keep American options from put-call parity, at a constant volatility."""
+
+import math
+
+import numpy as np
+
+from latentvol.core.arrays import Array
+from latentvol.core.market import SAME_TIME, Market
+from latentvol.numerics import black_time_value, kernel
+
+_STEPS = 100
+
+
+def implied_deviations(time_value: Array, log_moneyness: Array) -> Array:
+    """Return volatility × √maturity, up to 5, from Black's undiscounted time value per unit of strike."""
+    low, high = np.zeros_like(time_value), np.full_like(time_value, 5.0)
+    for _ in range(24):
+        middle = (low + high) / 2
+        above = black_time_value(log_moneyness, middle) > time_value
+        low, high = np.where(above, low, middle), np.where(above, middle, high)
+    return np.asarray((low + high) / 2)
+
+
+def exercise_premia(
+    market: Market, maturity: Array, forward: Array, carry: Array, strike: Array, deviation: Array
+) -> Array:
+    """Return the premia of calls and of puts, in two rows, for contracts with these forwards and yields.
+
+    The market gives rates and cash dividends. The part of the price that is not owed as dividends follows a
+    binomial tree, and the premium is its American less its European value, so the tree's own error cancels.
+    """
+    times = maturity[:, None] * np.linspace(0, 1, _STEPS + 1)
+    discount = market.discount(times)
+    growth = np.exp(-carry[:, None] * times) / discount
+    owed = np.zeros_like(times)
+    for paid, amount in market.dividends_until(float(maturity.max())):
+        ahead = (times < paid - SAME_TIME) & (paid <= maturity[:, None] + SAME_TIME)
+        owed += ahead * amount * growth * np.exp(carry[:, None] * paid) * market.discount(paid)
+    mean = forward[:, None] * growth / growth[:, -1:]
+    return _tree_premia(mean * discount, (strike[:, None] - owed) * discount, deviation / math.sqrt(_STEPS))
+
+
+@kernel
+def _tree_premia(mean: Array, strike: Array, move: Array) -> Array:
+    """Work in today's money: `mean` and `strike` hold a discounted value for each contract and step."""
+    contracts, steps = mean.shape[0], mean.shape[1] - 1
+    premia = np.empty((2, contracts))
+    level, american, european = np.empty(steps + 1), np.empty(steps + 1), np.empty(steps + 1)
+    for contract in range(contracts):
+        down = math.exp(-move[contract]) / math.cosh(move[contract])
+        for side in range(2):
+            sign = 1.0 - 2.0 * side
+            for node in range(steps + 1):
+                level[node] = down**steps * math.exp(2 * node * move[contract])
+                european[node] = max(sign * (mean[contract, steps] * level[node] - strike[contract, steps]), 0.0)
+                american[node] = european[node]
+            for step in range(steps - 1, -1, -1):
+                for node in range(step + 1):
+                    level[node] /= down
+                    exercised = sign * (mean[contract, step] * level[node] - strike[contract, step])
+                    european[node] = 0.5 * (european[node] + european[node + 1])
+                    american[node] = max(0.5 * (american[node] + american[node + 1]), exercised)
+            premia[side, contract] = american[0] - european[0]
+    return premia

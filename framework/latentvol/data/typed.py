@@ -1,0 +1,160 @@
+"""Tables whose cells have types: workbooks, Parquet files and DataFrames."""
+
+import datetime
+import decimal
+import io
+import itertools
+import warnings
+import zipfile
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from latentvol.core.arrays import Array
+from latentvol.core.errors import InputError, LatentVolError, shown, suggestion
+from latentvol.data import limits
+from latentvol.data.column import tidied
+from latentvol.data.numbers import evident_mark
+from latentvol.data.sheet import MARGIN, Header, Sheet, find_header, numbered
+from latentvol.data.synonyms import Vocabulary
+from latentvol.data.unpack import require_archive_size
+
+_ROWS_IN_A_WORKSHEET = 2**20
+
+
+def frame_sheet(source: str, frame: pd.DataFrame) -> Sheet:
+    """Return a DataFrame as a sheet. An index that has a name or holds more than row numbers is a column too."""
+    labels = frame.columns
+    by_ticker = "Ticker" in labels.names and labels.nlevels == 2
+    if labels.nlevels > 1 and (varied := [level for level in range(labels.nlevels) if len(labels.unique(level)) > 1]):
+        labels = labels.droplevel([level for level in range(labels.nlevels) if level not in varied])
+    names = [" ".join(map(str, label)) if isinstance(label, tuple) else str(label) for label in labels]
+    columns = [frame.iloc[:, position] for position in range(len(names))]
+    for level, name in reversed(list(enumerate(frame.index.names))):
+        values = frame.index.get_level_values(level)
+        if (name is not None or values.dtype.kind not in "iu") and str(name) not in names:
+            names.insert(0, "" if name is None else str(name))
+            columns.insert(0, pd.Series(values))
+
+    def fetch(wanted: list[int]) -> tuple[list[Any], Array]:
+        return [_series_cells(columns[position]) for position in wanted], np.arange(1, len(frame) + 1)
+
+    mark = _mark(cell for column in columns if column.dtype.kind == "O" for cell in column.iloc[:MARGIN])
+    return Sheet(source, Header(numbered([name.strip() for name in names]), by_ticker=by_ticker), fetch, "row", mark)
+
+
+def parquet_sheet(source: str, content: bytes) -> Sheet:
+    """Return the table in a Parquet file."""
+    import pyarrow.parquet
+
+    try:
+        file = pyarrow.parquet.ParquetFile(pa.BufferReader(content))
+        facts = file.metadata
+        stored = sum(facts.row_group(group).total_byte_size for group in range(facts.num_row_groups))
+        limits.require_size(source, max(stored, 8 * facts.num_rows * facts.num_columns))
+        table = file.read()
+        table.validate(full=True)
+        frame = table.to_pandas(date_as_object=False)
+    except LatentVolError:
+        raise
+    except Exception as error:  # Damaged metadata fails in whatever way it happens to.
+        raise InputError(f"cannot read {source} as Parquet: {shown(error)}") from None
+    return frame_sheet(source, frame)
+
+
+def workbook_sheet(source: str, content: bytes, vocabulary: Vocabulary, name: str | None) -> Sheet:
+    """Return the named worksheet, or the one with the best header. A formula gives its saved value."""
+    import openpyxl
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            require_archive_size(source, archive, limits.LARGEST_WORKBOOK)
+        with warnings.catch_warnings():
+            # These are about styles and extensions, which play no part here.
+            warnings.filterwarnings("ignore", module="openpyxl")
+            workbook = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
+            worksheet, header = _chosen(source, workbook.worksheets, vocabulary, name)
+            rows = _rows(worksheet, _ROWS_IN_A_WORKSHEET, len(header.names))[header.height :]
+    except LatentVolError:
+        raise
+    except Exception as error:  # Damaged XML fails in whatever way it happens to.
+        raise InputError(f"cannot read {source} as a workbook: {shown(error)}") from None
+
+    def fetch(wanted: list[int]) -> tuple[list[Any], Array]:
+        arrays = [_mixed_cells([row[position] if row else None for row in rows]) for position in wanted]
+        return arrays, np.arange(len(rows)) + header.height + 1
+
+    mark = _mark(cell for row in rows[:MARGIN] for cell in row)
+    return Sheet(source, header, fetch, f"sheet {shown(worksheet.title)}, row", mark)
+
+
+def _chosen(source: str, worksheets: list[Any], vocabulary: Vocabulary, name: str | None) -> tuple[Any, Header]:
+    titles = [worksheet.title for worksheet in worksheets]
+    if name is not None and name not in titles:
+        raise InputError(f"{source} has no sheet {shown(name)}; {suggestion(name, titles)}")
+    found = []
+    for worksheet in worksheets:
+        if name in (None, worksheet.title):
+            top = [[_text(cell).strip() for cell in row] for row in _rows(worksheet, 2 * MARGIN, None)]
+            if (header := find_header(top, vocabulary)) is not None:
+                found.append((worksheet, header))
+    if not found:
+        raise InputError(f"{source} has no sheet with a table in it")
+    best = [(worksheet, header) for worksheet, header in found if header.score == max(h.score for _, h in found)]
+    if len(best) > 1:
+        names = ", ".join(shown(worksheet.title) for worksheet, _ in best)
+        raise InputError(f"{source} has such a table in each of the sheets {names}; choose one with sheet=")
+    return best[0]
+
+
+def _rows(worksheet: Any, most: int, width: int | None) -> list[Any]:
+    # Some programs declare a sheet smaller than it is.
+    worksheet.reset_dimensions()
+    return list(itertools.islice(worksheet.iter_rows(values_only=True, max_col=width), most))
+
+
+def _mark(cells: Iterable[Any]) -> str | None:
+    return evident_mark(list({_text(cell).strip() for cell in cells if isinstance(cell, str)}))
+
+
+def _series_cells(series: pd.Series) -> Any:
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        series = series.astype(object)
+    if isinstance(series.dtype, pd.PeriodDtype):
+        series = series.dt.end_time.dt.normalize()
+    if series.dtype.kind == "M":
+        stamps = pd.DatetimeIndex(series).tz_localize(None)
+        return pa.array(stamps.to_numpy().astype("M8[us]"), from_pandas=True)
+    if series.dtype.kind in "fiu":
+        return pa.array(series.to_numpy(float, na_value=np.nan), from_pandas=True)
+    if pd.api.types.infer_dtype(series) == "string":
+        try:
+            return tidied(pa.array(series, pa.large_string(), from_pandas=True))
+        except (pa.ArrowException, UnicodeError):
+            pass  # Stray kinds of missing value or of character: go cell by cell.
+    return _mixed_cells(series.tolist())
+
+
+def _mixed_cells(cells: list[Any]) -> Any:
+    """Return cells of any types as floats if they all are numbers, and otherwise as text."""
+    if all(cell is None or type(cell) is float or (type(cell) is int and abs(cell) < 2**53) for cell in cells):
+        return pa.array(cells, pa.float64(), from_pandas=True)
+    return tidied(pa.array([_unmistakable(cell) for cell in cells], pa.large_string()))
+
+
+def _unmistakable(cell: Any) -> str:
+    """Return a cell as text in which a true number's point cannot pass for a thousands separator."""
+    text = _text(cell)
+    return f"{text}0" if isinstance(cell, float | decimal.Decimal) and text[-4:-3] == "." and "e" not in text else text
+
+
+def _text(cell: Any) -> str:
+    if cell is None:
+        return ""
+    if isinstance(cell, datetime.datetime) and cell is not pd.NaT:
+        return str(cell.replace(tzinfo=None)).removesuffix(" 00:00:00")
+    text = str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)
+    return text.encode(errors="replace").decode()
