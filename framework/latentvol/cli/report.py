@@ -33,7 +33,7 @@ h3 { margin-bottom: .4rem; font-size: 1rem; }
 img { max-width: 100%; }
 .note { color: #566070; }
 .alert { background: #fdf1ef; border-left: 4px solid #b3261e; padding: .5rem .8rem; }
-.scroll { overflow: auto; max-height: 30rem; }
+.scroll { overflow: auto; max-height: 30rem; width: fit-content; max-width: 100%; }
 table { border-collapse: collapse; font-size: 14px; font-variant-numeric: tabular-nums; }
 th, td { padding: .2rem .6rem; text-align: left; vertical-align: top; }
 th { position: sticky; top: 0; background: #e9edf2; }
@@ -44,11 +44,15 @@ tbody tr:nth-child(even) { background: #f6f8fa; }
 """
 
 
-def write_report(folder: Path, target: Path | None) -> Path:
+def write_report(folder: Path, named: Path | None) -> Path:
     """Write the report of a store, by default as `report.html` inside it, and return its path."""
-    page, target = _page(Store(folder).result()), (target or folder / "report.html").expanduser()
+    page, target = _page(Store(folder).result()), (named or folder / "report.html").expanduser()
     try:
-        replace_file(target, page.encode())
+        # A link, a pipe or a device that the user names must not be replaced.
+        if named and (target.is_symlink() or (target.exists() and not target.is_file())):
+            target.write_bytes(page.encode())
+        else:
+            replace_file(target, page.encode())
     except OSError as error:
         raise StoreError(f"cannot write {target}: {error.strerror}; choose another place with --out") from None
     return target

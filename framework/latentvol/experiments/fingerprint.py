@@ -89,6 +89,9 @@ class Describer:
     def _table(self, value: Any) -> Description:
         digest = hashlib.sha256(type(value).__name__.encode())
         for column in _columns(value):
+            if not hasattr(column, "dtype") or np.isscalar(column):
+                digest.update(json.dumps(self(column).plain).encode())
+                continue
             digest.update(f"{getattr(column, 'name', None)!r} {column.dtype} {column.shape}".encode())
             if isinstance(column.dtype, np.dtype) and column.dtype != object:
                 digest.update(np.asarray(column).tobytes())
@@ -105,11 +108,12 @@ class Describer:
 
 
 def _columns(value: Any) -> list[Any]:
+    """Return the arrays, and the few other values, that make up some data."""
     if isinstance(value, History):
-        return [*_columns(value.prices), value.spans, np.array([value.years_per_step])]
+        return [column for field in attrs.astuple(value, recurse=False) for column in _columns(field)]
     if isinstance(value, pd.DataFrame):
-        return [value.index, *(column for _, column in value.items())]
-    return [value.index, value] if isinstance(value, pd.Series) else [value]
+        return [value.attrs, value.index, *(column for _, column in value.items())]
+    return [value.attrs, value.index, value] if isinstance(value, pd.Series) else [value]
 
 
 def _sha256(content: bytes) -> str:

@@ -62,13 +62,25 @@ class LocalWorkers:
     def _restart(self, parcel: bytes) -> Any:
         self.close()
         try:
-            self._pool = loky.ProcessPoolExecutor(
-                self._count, initializer=_settle, initargs=(os.getpid(), self._data), env=_ONE_BLAS_THREAD
-            )
+            with _quiet_tracker():
+                self._pool = loky.ProcessPoolExecutor(
+                    self._count, initializer=_settle, initargs=(os.getpid(), self._data), env=_ONE_BLAS_THREAD
+                )
             with _deaf_to_ctrl_c():
                 return self._pool.submit(_perform, parcel, self._threads)
         except OSError as error:
             raise WorkerError(f"cannot start {self._count} worker(s): {error}") from None
+
+
+@contextlib.contextmanager
+def _quiet_tracker() -> Iterator[None]:
+    """A pool starts a process that tidies up after Ctrl-C, and would complain of having to."""
+    option = "ignore:resource_tracker:UserWarning"
+    sys.warnoptions.append(option)
+    try:
+        yield
+    finally:
+        sys.warnoptions.remove(option)
 
 
 @contextlib.contextmanager

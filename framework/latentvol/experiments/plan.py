@@ -52,9 +52,9 @@ class Plan:
 def make_plan(name: str, path: str | os.PathLike[str] | None, changes: Mapping[str, Any] | None) -> Plan:
     """Return the plan of an experiment, once all its names, files and pairings have proved sound."""
     registry, planner, wholes, count = Registry.load(path), _Planner(), [], 0
-    combinations = expand(registry, name, changes)
-    where = combinations[0].recipe.where
     with remembering():
+        combinations = expand(registry, name, changes)
+        where = combinations[0].recipe.where
         for combination in combinations:
             study: Study = combination.recipe.build()
             with located(where):

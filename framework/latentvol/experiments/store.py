@@ -169,6 +169,7 @@ def replace_file(path: Path, content: bytes, durable: bool = False) -> None:
     """
     partial = path.with_name(path.name + _PARTIAL)
     try:
+        partial.unlink(missing_ok=True)
         with partial.open("xb") as file:
             file.write(content)
             if durable:

@@ -60,7 +60,7 @@ class Catalog:
             distribution, version = (entry.dist.name, entry.dist.version) if entry.dist else (entry.name, "")
             try:
                 offers += offers_of(entry.load(), distribution, version)
-            except Exception as error:
+            except (Exception, SystemExit) as error:
                 warnings.warn(
                     f'plugin "{entry.name}" of {distribution} is left out: {type(error).__name__}: {error}',
                     PluginWarning,

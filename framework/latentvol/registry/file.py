@@ -47,7 +47,7 @@ class Registry:
         """Return the registry in some TOML, whose paths are relative to `folder`."""
         try:
             sections = tomllib.loads(text)
-        except (tomllib.TOMLDecodeError, RecursionError) as error:
+        except (ValueError, RecursionError) as error:
             raise RegistryError(f"{source} is not valid TOML: {error}") from None
         for section, tables in sections.items():
             if section not in SECTIONS.values():
@@ -101,6 +101,8 @@ class Registry:
             if current is None or current is attrs.NOTHING:
                 raise misplaced(where, f'"{".".join(keys)}" cannot be set, because no {key} is named')
             inner = current if isinstance(current, Recipe) else _PLUGINS_ONLY.resolve(kind, current, where)
+            if inner.where != where:
+                inner.build()  # A mistake in a named part is reported at its own table.
             value = self.with_setting(inner, keys[1:], value, where, trail)
         elif kind is not None:
             value = value if isinstance(value, INTERFACES[kind]) else self.resolve(kind, value, where, trail)
@@ -109,6 +111,8 @@ class Registry:
                 value = {inner_key: value}
             if "anchor" in fields[key].metadata:
                 value = fields[key].metadata["anchor"](value, self.folder)
+                if isinstance(current, str):  # Short for a table. Anchoring has made a file's path absolute.
+                    current = {"file" if Path(current).is_absolute() else "dataset": current}
             if len(keys) > 1:
                 value = _overlaid(current, value, key, where)
         return attrs.evolve(recipe, settings={**recipe.settings, key: value}, where=where)
