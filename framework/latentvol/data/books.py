@@ -64,7 +64,7 @@ def _as_is(column: Column, decimal: str | None) -> Any:
     texts = column.distinct()[0].to_pylist()
     coded = any((text[:1] == "0" and text[1:2].isdigit()) or (text.isdigit() and len(text) > 15) for text in texts)
     if pa.types.is_timestamp(column.cells.type) or coded or not are_numbers(texts).all():
-        return column.cells.to_pandas()
+        return (column.text if column.is_text else column.cells).to_pandas()
     values = numbers(column, decimal)
     return (
         values.astype(np.int64) if all(text.lstrip("-").isdigit() for text in texts) and column.given.all() else values

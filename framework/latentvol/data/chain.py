@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from latentvol.core.errors import DataWarning, InputError, shown
-from latentvol.data.column import Column
+from latentvol.data.column import Column, tidied
 from latentvol.data.dates import is_date
 from latentvol.data.numbers import are_numbers
 from latentvol.data.sheet import Sheet
@@ -41,9 +41,9 @@ class Chain:
     def of(cls, sheet: Sheet, vocabulary: Vocabulary) -> "Chain":
         """Recognise a sheet's columns and read them."""
         found = vocabulary.match(sheet.source, sheet.header.names)
-        if not found.keys() & {"strike", "symbol", "call_symbol", "put_symbol"}:
-            raise sheet.lacks("the strike", "strike")
         sided = _sided(sheet, found)
+        if not found.keys() & {"strike", "symbol"} and ("call", "symbol") not in sided:
+            raise sheet.lacks("the strike", "strike")
         shared = {
             meaning: sheet.only(meaning, positions) if meaning in (*PRICES, "kind") else positions[0]
             for meaning, positions in found.items()
@@ -55,7 +55,7 @@ class Chain:
             # Mirrored layouts repeat these; a repeat that differs is no mirror.
             if len(positions := found.get(meaning, [])) > 1:
                 twins = sheet.read({"left": positions[0], "right": positions[1]})
-                if not twins["left"].cells.equals(twins["right"].cells):
+                if not twins["left"].text.equals(twins["right"].text):
                     sheet.only(meaning, positions)
         sides = {
             side: common | {meaning: columns[f"{side} {meaning}"] for other, meaning in sided if other == side}
@@ -146,4 +146,4 @@ def _stated(sheet: Sheet) -> dict[str, Column]:
 
 def _cell(sheet: Sheet, name: str, text: str, line: int = 1) -> Column:
     place = f"{sheet.source}, {sheet.unit}"
-    return Column(name, pa.array([text], pa.large_string()), place, np.array([line]), sheet.mark, sheet.usual_mark)
+    return Column(name, tidied(pa.array([text])), place, np.array([line]), sheet.mark, sheet.usual_mark)

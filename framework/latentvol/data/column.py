@@ -1,5 +1,6 @@
 """One column of a user's file, which remembers where each of its cells came from."""
 
+import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
@@ -18,7 +19,7 @@ _BLANKS = " \t\r\n\xa0\u2009\u202f\u200b\u200e\u200f\ufeff\x1a"
 
 @attrs.frozen(eq=False)
 class Column:
-    """Cells as an Arrow array of text, floats or time stamps, with null for a missing one.
+    """Cells as an Arrow array of floats, time stamps or dictionary-encoded text, with null for a missing one.
 
     `place` and `lines` locate a cell, as in "spy.csv, line" 7. `mark` is the decimal mark that the rest
     of the file shows, if it shows one, and `usual_mark` the one that goes with its format.
@@ -34,7 +35,7 @@ class Column:
     @property
     def is_text(self) -> bool:
         """Whether the cells are still to be parsed."""
-        return bool(pa.types.is_large_string(self.cells.type))
+        return bool(pa.types.is_dictionary(self.cells.type))
 
     @property
     def given(self) -> Array:
@@ -48,7 +49,7 @@ class Column:
 
     def first(self) -> str:
         """Return the first cell that is not missing as text, or nothing."""
-        return str(self.cells.drop_null()[:1].cast(pa.large_string())[0]) if self.given.any() else ""
+        return text_at(self.cells, int(np.argmax(self.given))) or "" if len(self.cells) else ""
 
     def distinct(self) -> tuple[Any, Array]:
         """Return the different cells as text, and each row's position among them, which is -1 if it is missing."""
@@ -62,16 +63,28 @@ class Column:
         """Raise an `InputError` for the first faulty cell, if there is one."""
         if faulty.any():
             row, others = int(np.argmax(faulty)), int(faulty.sum()) - 1
-            cell = self.cells[row : row + 1].cast(pa.large_string())[0].as_py()
+            cell = text_at(self.cells, row)
             more = f" (and {others} more)" if others else ""
             raise InputError(f"{self.where(row)}{more}: {'the value' if cell is None else shown(cell)} {fault}")
 
     def words(self, spellings: Mapping[str, int], fault: str) -> Array:
         """Return the number that `spellings` gives to each cell in lower case, and -1 for a missing one."""
         texts, codes = self.distinct()
-        numbers = np.array([*(spellings.get(text.lower(), -2) for text in texts.to_pylist()), -1])[codes]
+        numbers = np.array([*(spellings.get(_folded(text), -2) for text in texts.to_pylist()), -1])[codes]
         self.refuse(numbers == -2, fault)
         return np.asarray(numbers)
+
+
+def text_at(cells: Any, row: int) -> str | None:
+    """Return one cell of an Arrow array as text, or None if it is missing."""
+    if not cells[row].is_valid:
+        return None
+    cell = cells[row].value if pa.types.is_dictionary(cells.type) else cells[row]
+    return str(cell.cast(pa.large_string()).as_py())
+
+
+def _folded(word: str) -> str:
+    return unicodedata.normalize("NFKC", word).lower().rstrip(".")
 
 
 def distinct(cells: Any) -> tuple[Any, Array]:
@@ -81,10 +94,20 @@ def distinct(cells: Any) -> tuple[Any, Array]:
 
 
 def tidied(cells: Any) -> Any:
-    """Return Arrow text less the blanks around each cell, with null for each way of writing "missing"."""
-    cells = cells.cast(pa.large_string())
-    if isinstance(cells, pa.ChunkedArray):
-        cells = cells.combine_chunks()
+    """Return Arrow text less the blanks around each cell, with null for each way of writing "missing".
+
+    Market data repeats itself, so the result is dictionary-encoded and each different cell is parsed once.
+    """
+    encoded = cells.dictionary_encode()
+    if isinstance(encoded, pa.ChunkedArray):
+        encoded = encoded.combine_chunks()
+    texts = encoded.dictionary.cast(pa.large_string())
+    if (tidy := _tidy(texts)).equals(texts):
+        return pa.DictionaryArray.from_arrays(encoded.indices, texts)
+    return tidy.dictionary_encode().take(encoded.indices)
+
+
+def _tidy(cells: Any) -> Any:
     cells = pc.utf8_trim(cells, _BLANKS)
     if pc.any(pc.or_(pc.starts_with(cells, "="), pc.starts_with(cells, "'"))).as_py():
         # The two ways to make a spreadsheet keep a cell as text.
@@ -93,6 +116,17 @@ def tidied(cells: Any) -> Any:
     return pc.if_else(missing, None, cells) if pc.any(missing).as_py() else cells
 
 
+def rows_of(cells: Any, kept: Array) -> Any:
+    """Return the cells under a mask, with nothing of the others left in their dictionary."""
+    cells = cells.filter(kept)
+    if not pa.types.is_dictionary(cells.type):
+        return cells
+    used = cells.indices.dictionary_encode()
+    return pa.DictionaryArray.from_arrays(used.indices, cells.dictionary.take(used.dictionary))
+
+
 def matches(texts: Any, pattern: str) -> Array:
     """Return which Arrow texts match a regular expression."""
+    if pa.types.is_dictionary(texts.type):
+        return np.asarray(np.append(matches(texts.dictionary, pattern), False)[distinct(texts)[1]])
     return np.asarray(pc.match_substring_regex(texts, pattern).fill_null(False).to_numpy(zero_copy_only=False))

@@ -73,14 +73,16 @@ def require_same_units(source: str, strike: Array, spot: Array) -> None:
 
 def descriptions(columns: dict[str, Column], symbols: Symbols | None) -> dict[str, Any]:
     """Return those of `exercise`, `standard`, `underlying`, `root` and `symbol` that the file tells."""
-    texts = {name: columns[name].text for name in ("underlying", "root", "symbol") if name in columns}
+    texts: dict[str, Any] = {
+        name: _upper(columns[name]) for name in ("underlying", "root", "symbol") if name in columns
+    }
     if symbols is not None:
         texts["root"] = symbols.roots()
     texts = {name: texts[name] for name in ("underlying", "root", "symbol") if name in texts}
     texts = {name: cells for name, cells in texts.items() if cells.null_count < len(cells)}
     told = {"exercise": _exercise(columns, texts), "standard": _standard(columns, texts)}
     return {name: values for name, values in told.items() if values is not None} | {
-        name: cells.to_pandas() for name, cells in texts.items()
+        name: cells.cast(pa.large_string()).to_pandas() for name, cells in texts.items()
     }
 
 
@@ -95,7 +97,7 @@ def _exercise(columns: dict[str, Column], texts: dict[str, Any]) -> pd.Series | 
         columns["exercise"].refuse(codes < 0, "is missing")
         return words(("american", "european"), codes == 1)
     name = texts.get("root", texts.get("underlying"))
-    if name is not None and (european := _each(name, _EUROPEAN_ROOTS)).any():
+    if name is not None and (european := matches(name, _EUROPEAN_ROOTS)).any():
         return words(("american", "european"), european)
     return None
 
@@ -105,17 +107,16 @@ def _standard(columns: dict[str, Column], texts: dict[str, Any]) -> Array | None
     if "standard" in columns:
         odd.append(columns["standard"].words(_TRUE, "is neither true nor false") == 0)
     if "non_standard" in columns:
-        odd.append(_each(columns["non_standard"].text, "^[^0FN]|^NON"))
+        odd.append(matches(_upper(columns["non_standard"]), "^[^0FN]|^NON"))
     if "contract_size" in columns and columns["contract_size"].given.any():
         _, codes = columns["contract_size"].distinct()
         odd.append((codes >= 0) & (codes != np.bincount(codes[codes >= 0]).argmax()))
     if "root" in texts:
         # The OCC adds a digit to the root of a mini contract, and of one adjusted for a merger or a split.
-        odd.append(_each(texts["root"], r"^[A-Z./]+\d$"))
+        odd.append(matches(texts["root"], r"^[A-Z./]+\d$"))
     return ~np.any(odd, axis=0) if odd else None
 
 
-def _each(cells: Any, pattern: str) -> Array:
-    encoded = cells.dictionary_encode()
-    found = matches(pc.ascii_upper(encoded.dictionary), pattern)
-    return np.asarray(np.append(found, False)[encoded.indices.fill_null(-1).to_numpy()])
+def _upper(column: Column) -> Any:
+    texts, codes = column.distinct()
+    return pa.DictionaryArray.from_arrays(pa.array(codes, mask=codes < 0), pc.ascii_upper(texts))

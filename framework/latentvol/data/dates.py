@@ -83,7 +83,7 @@ def with_times(stamps: Array, column: Column | None) -> Array:
         return np.where(midnight(later) == stamps, later, stamps)
     if not _TIME.fullmatch(column.first()):
         return stamps
-    times = _times(column.text)
+    times = _times(column.cells)
     column.refuse(np.isnat(times), "is not a time of day")
     return np.asarray(stamps + times)
 
@@ -106,12 +106,12 @@ def one_date(name: str, value: Any) -> np.datetime64:
     if isinstance(value, str | int) and (parts := re.match(_STAMP, str(value).strip()[:80])):
         readings = {day for order in ("day", "month") if not np.isnat(day := _day(parts["day"], order))}
         if len(readings) == 1:
-            return readings.pop().astype("M8[D]").astype("M8[us]")
+            return np.datetime64(pd.Timestamp(readings.pop()).date(), "us")
     raise SettingError(f"{name} must be a date such as 2024-12-31, not {shown(value)}")
 
 
 def _found(column: Column, text: str) -> str:
-    return f"{column.where(pc.index(pc.starts_with(column.cells, text), True).as_py())}: {shown(text)}"
+    return f"{column.where(pc.index(pc.starts_with(column.text, text), True).as_py())}: {shown(text)}"
 
 
 def _year_leads(readings: dict[str, Array], failures: dict[str, int]) -> bool:

@@ -23,6 +23,7 @@ from latentvol.data.synonyms import Vocabulary
 
 _DELIMITERS = ",;\t|"
 _SAMPLE = 2**18
+_TEXT = pa.dictionary(pa.int32(), pa.string())
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -69,8 +70,11 @@ def _as_utf8(source: str, content: bytes, encoding: str | None) -> bytes:
     if encoding is None:
         content = content.removeprefix(codecs.BOM_UTF8)
         if not content.isascii() and not _is_utf8(content):
-            # Digits and delimiters are the same in every Windows code page; only names can differ.
-            content = content.decode("cp1252", errors="replace").encode()
+            text = content.decode(errors="replace")
+            # UTF-8 with a stray byte stays so. Windows code pages all share their digits and delimiters.
+            if 2 * text.count("\ufffd") > len(text) - len(text.encode("ascii", errors="ignore")):
+                text = content.decode("cp1252", errors="replace")
+            content = text.encode()
     else:
         try:
             content = content.decode(encoding).lstrip("\ufeff").encode()
@@ -115,7 +119,7 @@ def _fetch(
     wanted: list[int],
 ) -> tuple[list[Any], Array]:
     if offset >= len(content):
-        return [pa.array([], pa.large_string()) for _ in wanted], np.empty(0, np.int64)
+        return [tidied(pa.array([], pa.string())) for _ in wanted], np.empty(0, np.int64)
     # Cells beyond the last name are read too: anything in them means that a row has shifted.
     named = len(header.names)
     table, uneven = _parse(source, pa.py_buffer(content)[offset:], delimiter, width, [*wanted, *range(named, width)])
@@ -170,7 +174,7 @@ def _parse(source: str, body: Any, delimiter: str, width: int, wanted: list[int]
             pyarrow.csv.ParseOptions(
                 delimiter=delimiter, newlines_in_values=True, ignore_empty_lines=False, invalid_row_handler=set_aside
             ),
-            pyarrow.csv.ConvertOptions(include_columns=included, column_types=dict.fromkeys(included, pa.string())),
+            pyarrow.csv.ConvertOptions(include_columns=included, column_types=dict.fromkeys(included, _TEXT)),
         )
     except pa.ArrowException as error:
         raise InputError(f"cannot read {source}: it may have a quotation mark that never closes ({error})") from None

@@ -46,7 +46,12 @@ def numbers(column: Column, decimal: str | None, *, percent: bool = False, count
             texts = pc.replace_substring_regex(texts, f"{_SPACE}*%$", "")
         for letter, exponent in _SCALES if count else ():
             texts = pc.replace_substring_regex(texts, f"{letter}$", exponent)
-        values = _parsed(column, _bare(texts), codes, decimal)
+        texts = _bare(texts)
+        if count:
+            # A count is whole, so its marks can only part the thousands.
+            grouped = matches(texts, r"^[1-9]\d{0,2}([.,]\d{3})+$")
+            texts = pc.if_else(grouped, pc.replace_substring_regex(texts, "[.,]", ""), texts)
+        values = _parsed(column, texts, codes, decimal)
     column.refuse(column.given & ~np.isfinite(values), "is not a finite number")
     return values
 
@@ -68,14 +73,18 @@ def _plain(column: Column, decimal: str | None) -> Array | None:
     """Return the floats of a column that needs no interpreting, as most do."""
     if column.is_text and (decimal or column.mark) != ".":
         return None
+    if not column.is_text:
+        return np.array(column.cells.to_numpy(zero_copy_only=False))
+    texts, codes = column.distinct()
     try:
-        return np.array(column.cells.cast(pa.float64()).to_numpy(zero_copy_only=False))
+        return np.asarray(np.append(texts.cast(pa.float64()).to_numpy(), np.nan)[codes])
     except pa.ArrowInvalid:
         return None
 
 
 def _bare(texts: Any) -> Any:
     if matches(texts, r"[^-+\d.,eE]").any():
+        texts = pc.utf8_normalize(texts, "NFKC")
         for pattern, replacement in _ORNAMENTS:
             texts = pc.replace_substring_regex(texts, pattern, replacement)
     return texts

@@ -45,7 +45,7 @@ def implied_forwards(quotes: pd.DataFrame, *, rate: Any, dividends: pd.Series | 
         quoted, expiry = map(label, forwards[["quote_date", "expiry"]][unsettled].iloc[0])
         warnings.warn(
             f"the allowance for early exercise did not settle for {unsettled.sum()} forward(s), the first from "
-            f"{quoted} to {expiry}; its pairs may all be far from the money",
+            f"{quoted} to {expiry}; options that are about to be exercised say little of a forward",
             AccuracyWarning,
             stacklevel=2,
         )
@@ -84,13 +84,14 @@ def _snapshot(pairs: pd.DataFrame, keys: list[str], rate: Any, dividends: pd.Ser
     quoted_spot = float(pairs["spot"].dropna().median()) if pairs["spot"].notna().any() else None
     discount, american = market.discount(times)[expiry], pairs["american"].to_numpy(bool)
     premia, forward, used = np.zeros_like(prices), np.zeros_like(times), np.ones(len(strike), bool)
+    doubt = _medians(pairs["half_spread"].to_numpy(), expiry) / market.discount(times)
     for attempt in range(_ROUNDS):
         european = (prices - premia) / discount
         previous, forward = forward, _medians((strike + european[0] - european[1])[used], expiry[used])
         if not (forward > 0).all():
             raise InputError(f"the quotes of {label(pd.Timestamp(today))} imply a forward that is not above zero")
         spot, carry = _spot_and_yields(market, times, forward, quoted_spot)
-        unsettled = american.any() & (np.abs(previous / forward - 1) > _SETTLED)
+        unsettled = american.any() & (np.abs(forward - previous) > _SETTLED * forward + doubt / 50)
         if not np.any(unsettled):
             break
         deviation = implied_deviations(european.min(axis=0) / strike, np.log(forward[expiry] / strike))
@@ -102,7 +103,7 @@ def _snapshot(pairs: pd.DataFrame, keys: list[str], rate: Any, dividends: pd.Ser
         spot=spot,
         forward=forward,
         dividend_yield=carry,
-        half_spread=_medians(pairs["half_spread"].to_numpy()[used], expiry[used]) / market.discount(times),
+        half_spread=doubt,
         pairs=np.bincount(expiry[used]),
         blind=len(times) == 1 and times[0] > SAME_TIME and quoted_spot is None,
         unsettled=unsettled,

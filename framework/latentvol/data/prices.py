@@ -81,7 +81,7 @@ def _warn_of_splits(source: str, prices: pd.Series) -> None:
 
 
 def _warn_of_shifted_dates(source: str, index: pd.DatetimeIndex) -> None:
-    days = np.bincount(index.dayofweek, minlength=7)
+    days = np.bincount(index.day_of_week, minlength=7)
     if days[[0, 1, 2, 3, 6]].min() >= 3 and not days[4:6].any():
         warnings.warn(
             f"{source}: the dates run from Sunday to Thursday; unless the market does too, they are a day early, "

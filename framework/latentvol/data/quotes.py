@@ -88,7 +88,7 @@ class QuoteReader:
         frames = [self._file(chain, order, alone=len(chains) == 1) for chain in chains]
         if not (frames := [frame for frame in frames if len(frame)]):
             raise InputError(f"{source} holds no quotes")
-        quotes = pd.concat(frames, ignore_index=True)
+        quotes = pd.concat(frames, ignore_index=True) if len(frames) > 1 else frames[0]
         for name, default in ("exercise", "american"), ("standard", True):
             if name in quotes and quotes[name].hasnans:
                 quotes[name] = quotes[name].where(quotes[name].notna(), default).infer_objects()
@@ -114,7 +114,14 @@ class QuoteReader:
         if len(sides) == 1:
             return sides[0]
         # Each row's call, then its put.
-        return pd.concat(sides).sort_index(kind="stable")
+        order_of_rows = np.arange(2 * len(sides[0])).reshape(2, -1).T.ravel()
+        names = list(dict.fromkeys(name for side in sides for name in side))
+        table = {}
+        for name in names:
+            # A column at a time, so that a large file is never held twice.
+            halves = [side.pop(name) if name in side else pd.Series(np.nan, side.index) for side in sides]
+            table[name] = pd.concat(halves, ignore_index=True).array.take(order_of_rows)
+        return pd.DataFrame(table, copy=False)
 
     def _side(self, chain: Chain, side: str, order: str, stamps: Array) -> pd.DataFrame:
         columns, decimal = chain.sides[side], self.reading.decimal

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from latentvol.core.arrays import Array
 from latentvol.core.errors import InputError, shown
-from latentvol.data.column import Column
+from latentvol.data.column import Column, distinct, rows_of, text_at
 from latentvol.data.dates import is_date
 from latentvol.data.numbers import are_numbers
 from latentvol.data.synonyms import Vocabulary, squashed
@@ -20,7 +20,9 @@ from latentvol.data.synonyms import Vocabulary, squashed
 #: The header is looked for in this many rows at the top, and notes in this many at the foot.
 MARGIN = 100
 
-_REMARK = re.compile(r"#(?![A-Z/0]+[!?]?$)|(grand )?(totals?|sum|average|sources?|notes?|disclaimer)\b", re.IGNORECASE)
+_REMARK = re.compile(
+    r"```|#(?![A-Z/0]+[!?]?$)|(grand )?(totals?|sum|average|sources?|notes?|disclaimer)\b", re.IGNORECASE
+)
 
 
 @attrs.frozen
@@ -51,7 +53,7 @@ class Sheet:
         arrays, lines = self.fetch(wanted)
         names = [self.header.names[position] for position in wanted]
         if not (kept := _data_rows(names, arrays)).all():
-            arrays, lines = [array.filter(kept) for array in arrays], lines[kept]
+            arrays, lines = [rows_of(array, kept) for array in arrays], lines[kept]
         place = f"{self.source}, {self.unit}"
         columns = {
             position: Column(name or f"number {position + 1}", array, place, lines, self.mark, self.usual_mark)
@@ -100,6 +102,11 @@ def find_header(rows: Sequence[list[str]], vocabulary: Vocabulary) -> Header | N
             if tickers is not None and len(set(tickers[1:])) > 1:
                 names = [f"{name} {ticker}" for name, ticker in zip(names, tickers, strict=False)]
             names[0] = rows[below][0]
+    if height < len(rows) and widths[height] and not re.search(r"\d", "".join(rows[height])):
+        # A row without a digit gives units, of which only those of a rate matter.
+        for position, unit in enumerate(rows[height][: len(names)]):
+            names[position] += f" ({unit.strip('()[]')})" * bool(re.search("%|percent|decimal|bp", unit.lower()))
+        height += 1
     return Header(numbered(names), list(rows[:line]), height, scores[line], by_ticker)
 
 
@@ -122,13 +129,14 @@ def is_note(cells: Sequence[str]) -> bool:
 
 
 def _data_rows(names: list[str], arrays: list[Any]) -> Array:
-    filled = sum(array.is_valid().to_numpy(zero_copy_only=False).astype(np.int32) for array in arrays)
-    kept = np.asarray(filled) > 0
-    texts = [(name, array) for name, array in zip(names, arrays, strict=True) if pa.types.is_large_string(array.type)]
-    repeats = sum(pc.equal(array, name).fill_null(False).to_numpy(zero_copy_only=False) * 1 for name, array in texts)
-    kept &= np.asarray(repeats) < 2
+    kept, repeats = np.zeros(len(arrays[0]), bool), np.zeros(len(arrays[0]), np.int16)
+    for name, array in zip(names, arrays, strict=True):
+        kept |= array.is_valid().to_numpy(zero_copy_only=False)
+        if pa.types.is_dictionary(array.type) and (code := pc.index(array.dictionary, name).as_py()) >= 0:
+            repeats += distinct(array)[1] == code
+    kept &= repeats < 2
     for row in np.flatnonzero(kept)[::-1][:MARGIN]:
-        if not is_note([array[row : row + 1].cast(pa.large_string())[0].as_py() or "" for array in arrays]):
+        if not is_note([text_at(array, row) or "" for array in arrays]):
             break
         kept[row] = False
     return kept

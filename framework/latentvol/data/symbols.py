@@ -20,7 +20,7 @@ _SYMBOL = (
 
 def holds_symbols(column: Column) -> bool:
     """Return whether a column names contracts, and not their underlying."""
-    return column.is_text and bool(matches(pc.ascii_upper(column.cells.drop_null()[:100]), _SYMBOL).any())
+    return column.is_text and bool(matches(pc.ascii_upper(column.distinct()[0][:100]), _SYMBOL).any())
 
 
 @attrs.frozen(eq=False)
@@ -38,18 +38,18 @@ class Symbols:
         return cls(column, pc.extract_regex(pc.ascii_upper(texts), _SYMBOL), pa.array(codes, mask=codes < 0))
 
     def roots(self) -> Any:
-        """Return each row's root as Arrow text."""
-        return self._part("root").take(self.codes)
+        """Return each row's root as encoded Arrow text."""
+        return self._part("root").dictionary_encode().take(self.codes)
 
     def calls(self) -> Array:
         """Return which rows are calls."""
         self._require_all("kind")
-        return matches(self._part("kind").take(self.codes), "C")
+        return matches(self._part("kind").dictionary_encode().take(self.codes), "C")
 
     def expiries(self) -> Array:
         """Return each row's expiry."""
         self._require_all("expiry")
-        days = pc.utf8_replace_slice(self._part("expiry"), 0, 0, "20").take(self.codes)
+        days = pc.utf8_replace_slice(self._part("expiry"), 0, 0, "20").dictionary_encode().take(self.codes)
         return dates(attrs.evolve(self.column, cells=days), "year")
 
     def strikes(self) -> Array:
@@ -64,5 +64,5 @@ class Symbols:
         return pc.struct_field(self.parts, name)
 
     def _require_all(self, wanted: str) -> None:
-        unread = self._part("root").take(self.codes).is_null().to_numpy(zero_copy_only=False)
+        unread = self.roots().is_null().to_numpy(zero_copy_only=False)
         self.column.refuse(unread, f"is not an OCC symbol, and no other column gives the {wanted}")

@@ -142,13 +142,17 @@ def _mixed_cells(cells: list[Any]) -> Any:
     """Return cells of any types as floats if they all are numbers, and otherwise as text."""
     if all(cell is None or type(cell) is float or (type(cell) is int and abs(cell) < 2**53) for cell in cells):
         return pa.array(cells, pa.float64(), from_pandas=True)
-    return tidied(pa.array([_unmistakable(cell) for cell in cells], pa.large_string()))
+    commas = any(isinstance(cell, str) and "," in cell for cell in cells)
+    return tidied(pa.array([_unmistakable(cell, commas) for cell in cells], pa.large_string()))
 
 
-def _unmistakable(cell: Any) -> str:
-    """Return a cell as text in which a true number's point cannot pass for a thousands separator."""
+def _unmistakable(cell: Any, commas: bool) -> str:
+    """Return a cell as text. A true number is written so that no choice of decimal mark can change it."""
     text = _text(cell)
-    return f"{text}0" if isinstance(cell, float | decimal.Decimal) and text[-4:-3] == "." and "e" not in text else text
+    whole, point, fraction = text.partition(".")
+    if not isinstance(cell, float | decimal.Decimal) or not point or not fraction.isdigit():
+        return text
+    return f"{whole}{fraction}e-{len(fraction)}" if commas else text + "0" * (len(fraction) == 3)
 
 
 def _text(cell: Any) -> str:
