@@ -1,6 +1,7 @@
 """A Dask scheduler and its workers, each a process of its own on loopback."""
 
 import contextlib
+import functools
 import os
 import socket
 import subprocess
@@ -100,12 +101,19 @@ def test_shared_work_warnings_and_failures_cross_the_cluster(desk, cluster):
     assert "in fit_level" in caught.value.__notes__[0]
 
 
-def test_a_worker_that_lacks_a_plugin_or_has_another_version_is_named_before_the_run(desk, cluster):
+def test_a_worker_that_lacks_a_plugin_or_has_another_version_is_named_before_the_run(desk, cluster, monkeypatch):
     lacking, newer = cluster.add_worker(None), cluster.add_worker("2.0")
     try:
         addresses = cluster.addresses(desk, 4)
         with pytest.raises(WorkerError) as caught:
             desk.run("panel", scheduler=cluster.client)
+        assert desk.work("fit") == []
+        # A worker that joins after that check is caught by the first job that it gets.
+        monkeypatch.setattr(cluster_module, "_check_workers", lambda *_: None)
+        with distributed.Client(cluster.address, set_as_default=False) as client:
+            monkeypatch.setattr(client, "submit", functools.partial(client.submit, workers=[addresses[newer.pid]]))
+            with pytest.raises(WorkerError, match=f"worker {addresses[newer.pid]} has the study"):
+                desk.run("panel", scheduler=client)
     finally:
         for worker in lacking, newer:
             worker.kill()
@@ -142,7 +150,13 @@ def test_an_unreachable_scheduler_is_named(desk, command, monkeypatch):
     assert err.startswith(f"error: cannot reach the Dask scheduler at {address}")
 
 
+@pytest.mark.parametrize("address", ["carrier-pigeon://127.0.0.1", "127.0.0.1:port"])
+def test_a_malformed_address_is_named(desk, address):
+    with pytest.raises(WorkerError, match=f"cannot reach the Dask scheduler at {address}"):
+        desk.run("puts", scheduler=address)
+
+
 def test_without_dask_the_extra_is_named(desk, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(WorkerError, match='extra "dask"'):
-        desk.run("puts", scheduler="tcp://127.0.0.1:1")
+        desk.run("puts", scheduler="inproc://none")

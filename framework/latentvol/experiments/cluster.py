@@ -2,24 +2,26 @@
 
 import concurrent.futures
 import contextlib
+import logging
 import pickle
 import queue
 import time
 import uuid
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import latentvol
 from latentvol.core.errors import SettingError, shown
 from latentvol.experiments.errors import RunWarning, WorkerError
-from latentvol.experiments.jobs import Job, Requirement, perform, shortcomings
+from latentvol.experiments.jobs import Job, Requirement
 from latentvol.experiments.outcome import Outcome
 
 _CONNECT_SECONDS = 5
 _WORKER_SECONDS = 30
 _RECOUNT_SECONDS = 2
 _PATIENT_SECONDS = 30
+_REMEDY = "Install the same packages on every worker"
 
 
 @contextlib.contextmanager
@@ -31,11 +33,7 @@ def connected(scheduler: Any, requirements: Sequence[Requirement]) -> Iterator[A
         raise WorkerError('a cluster needs Dask; install latentvol with its extra "dask"') from None
     with contextlib.ExitStack() as stack:
         if isinstance(scheduler, str) and scheduler.strip():
-            try:
-                client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
-            except (OSError, ValueError, TypeError, RuntimeError) as error:
-                raise WorkerError(f"cannot reach the Dask scheduler at {scheduler}: {error}") from None
-            stack.callback(client.close)
+            client = stack.enter_context(_own_client(distributed.Client, scheduler))
         elif isinstance(scheduler, distributed.Client) and not scheduler.asynchronous:
             client = scheduler
             if client.status != "running":
@@ -46,11 +44,31 @@ def connected(scheduler: Any, requirements: Sequence[Requirement]) -> Iterator[A
         yield client
 
 
+@contextlib.contextmanager
+def _own_client(cls: Any, address: str) -> Iterator[Any]:
+    # The client logs a traceback for each trouble that is explained here in a line.
+    logger = logging.getLogger("distributed.client")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    # One that fails to start must be closed too, or it hangs the process as it exits.
+    client = cls.__new__(cls)
+    try:
+        try:
+            client.__init__(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            raise WorkerError(f"cannot reach the Dask scheduler at {address}: {error}") from None
+        yield client
+    finally:
+        with contextlib.suppress(OSError, AttributeError):
+            client.close()
+        logger.setLevel(level)
+
+
 class Cluster:
     """Runs each job as a task on one thread, so that a worker uses no more cores than it was given."""
 
     def __init__(self, client: Any, data: Mapping[str, Any], requirements: Sequence[Requirement]) -> None:
-        self._client, self._data, self._requirements = client, data, tuple(requirements)
+        self._client, self._data, self._task = client, data, _task(requirements)
         self._address = client.scheduler.address
         self._sent: dict[str, Any] = {}
         self._running: dict[str, Any] = {}
@@ -65,9 +83,7 @@ class Cluster:
         with self._in_touch(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             data = {digest: self._send(digest) for digest in job.data.values()}
-            # One value, which Dask does not search for tasks.
-            terms = pickle.dumps((latentvol.__version__, self._requirements))
-            future = self._client.submit(_perform, parcel, data, terms, key=f"latentvol-{uuid.uuid4().hex}")
+            future = self._client.submit(self._task, parcel, data, key=f"latentvol-{uuid.uuid4().hex}")
         self._running[job.key] = future
         future.add_done_callback(lambda _: self._ended.put(job.key))
 
@@ -77,9 +93,12 @@ class Cluster:
         key = self._next_to_end()
         with self._in_touch():
             try:
-                return key, pickle.loads(self._running.pop(key).result())
+                answer = self._running.pop(key).result()
             except distributed.KilledWorker:
                 return key, None
+        if isinstance(answer, str):
+            raise WorkerError(f"{answer}. {_REMEDY}")
+        return key, pickle.loads(answer)
 
     def close(self) -> None:
         """Take this run's tasks and data off the cluster."""
@@ -125,35 +144,37 @@ def _check_workers(client: Any, requirements: Sequence[Requirement]) -> None:
     except TimeoutError:
         raise WorkerError(f"the Dask scheduler at {address} has no workers; start one with `dask worker`") from None
 
-    # A local function travels by value, so it also runs on a worker that lacks latentvol.
-    def ask(version: str, wanted: Any) -> Any:
-        try:
-            from latentvol.experiments.cluster import differences
-        except ImportError as error:
-            return [f"cannot import latentvol: {error}"]
-        return differences(version, wanted)
-
-    answers = client.run(ask, latentvol.__version__, requirements, on_error="return")
+    answers = client.run(_task(requirements), on_error="return")
     faults = [
-        f"worker {worker} " + (" and ".join(answer) if isinstance(answer, list) else f"cannot be asked: {answer}")
+        answer if isinstance(answer, str) else f"worker {worker} cannot be asked: {answer}"
         for worker, answer in sorted(answers.items())
         if answer and not isinstance(answer, OSError)  # One that has just died will be given no work.
     ]
     if faults:
-        raise WorkerError(f"{'; '.join(faults)}. Install the same packages on every worker")
+        raise WorkerError(f"{'; '.join(faults)}. {_REMEDY}")
 
 
-def differences(version: str, requirements: Sequence[Requirement]) -> list[str]:
-    """Return how this worker differs from the run's process, as words that follow its name."""
-    if version != latentvol.__version__:
-        return [f"has latentvol {latentvol.__version__}, not {version}"]
-    return shortcomings(requirements)
+def _task(requirements: Sequence[Requirement]) -> Callable[..., str | bytes | None]:
+    """Return the function that a worker runs. It gives text if the worker is unfit, or else a job's outcome.
 
+    Being local it travels by value, so the scheduler needs no latentvol, and a worker without it can say so.
+    Every job repeats the check, because a worker may join late.
+    """
+    version = latentvol.__version__
 
-def _perform(parcel: bytes, data: Mapping[str, Any], terms: bytes) -> bytes:
-    # A worker may have joined after the others were checked.
-    if found := differences(*pickle.loads(terms)):
+    def task(parcel: bytes | None = None, data: Any = None, dask_worker: Any = None) -> str | bytes | None:
         import distributed
 
-        raise WorkerError(f"worker {distributed.get_worker().address} {' and '.join(found)}")
-    return perform(parcel, data, 1)
+        name = f"worker {(dask_worker or distributed.get_worker()).address}"
+        try:
+            from latentvol import __version__
+            from latentvol.experiments.jobs import perform, shortcomings
+        except ImportError as error:
+            return f"{name} cannot import latentvol: {error}"
+        if __version__ != version:
+            return f"{name} has latentvol {__version__}, not {version}"
+        if found := shortcomings(requirements):
+            return f"{name} {' and '.join(found)}"
+        return None if parcel is None else perform(parcel, data, 1)
+
+    return task
