@@ -26,7 +26,7 @@ def finite_differences(sign, years, dividend_yield, cash, american):
 
 
 def chain(days, dividend_yield=0.0, cash=0.0, exercise="american"):
-    """Return quotes on a spot of 100 with a volatility of 25%. Cash dividends do not scale, so they allow one strike."""
+    """Return quotes on a spot of 100 with a volatility of 25%. Cash does not scale, so it allows one strike."""
     rows = []
     for day in days:
         for kind, sign in ("call", 1), ("put", -1):

@@ -89,6 +89,7 @@ def test_a_guess_comes_with_a_warning(write, text, name, message):
         (PLAIN.replace("16", "17", 1), {"spot": 100}, "2 quote dates"),
         (PLAIN, {"spot": pd.Series(99.0, [DAY], name="adjusted_close")}, "adjusted for dividends"),
         (PLAIN, {"spot": pd.Series(99.0, [EXPIRY])}, "no close for 2024-01-16"),
+        ("date,symbol,bid,ask\n2024-01-16,,1,2\n", {}, "known as the strike"),
         (PLAIN, {"columns": {"strik": "K"}}, 'did you mean "strike"'),
         ("date,symbol,bid,ask\n2024-01-16,XYZ240315C00102500,1,2\n2024-01-16,XYZ,1,2\n", {}, "line 3.*OCC"),
     ],

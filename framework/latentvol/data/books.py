@@ -9,6 +9,7 @@ import pyarrow as pa
 from latentvol.data import contracts
 from latentvol.data.chain import Chain
 from latentvol.data.column import Column
+from latentvol.data.dates import is_date
 from latentvol.data.numbers import are_numbers, numbers
 from latentvol.data.quotes import QuoteReader
 from latentvol.data.sheet import Sheet
@@ -45,12 +46,11 @@ def _plain(sheet: Sheet, job: QuoteReader) -> pd.DataFrame | None:
     names = {position: name.lower() for position, name in enumerate(sheet.header.names) if name}
     names |= {sheet.only(name, found[name]): name for name in ("kind", "strike", "maturity") if name in found}
     columns = sheet.read({name: position for position, name in sorted(names.items())})
-    first = columns["maturity"].first()
-    if first and (not are_numbers([first])[0] or (first.isdigit() and len(first) > 4)):
+    if is_date(columns["maturity"].first()):
         return None
     chain, decimal = Chain(sheet, {"": columns}, {}), job.reading.decimal
     terms = {
-        "kind": contracts.words(("put", "call"), contracts.calls(chain, "", None, len(columns["kind"].lines))),
+        "kind": contracts.words(("put", "call"), contracts.calls(chain, "", None)),
         "strike": contracts.strikes(chain, "", None, decimal, job.strike_scale or 1),
         "maturity": numbers(columns["maturity"], decimal),
     }

@@ -14,7 +14,7 @@ from latentvol.data.dates import is_date
 from latentvol.data.numbers import are_numbers
 from latentvol.data.sheet import Sheet
 from latentvol.data.symbols import holds_symbols
-from latentvol.data.synonyms import SIDED, Vocabulary
+from latentvol.data.synonyms import SIDED, Vocabulary, squashed
 
 PRICES = ("bid", "ask", "mid", "last")
 
@@ -61,12 +61,21 @@ class Chain:
             side: common | {meaning: columns[f"{side} {meaning}"] for other, meaning in sided if other == side}
             for side in (("call", "put") if sided else ("",))
         }
-        return cls(sheet, {side: _sorted_out(own) for side, own in sides.items()}, _stated(sheet))
+        return cls(sheet, {side: _sorted_out(sheet, own) for side, own in sides.items()}, _stated(sheet))
+
+    def __len__(self) -> int:
+        """Return the number of rows in the file."""
+        return len(next(iter(self.first_side.values())).lines)
+
+    @property
+    def first_side(self) -> dict[str, Column]:
+        """The columns of one side, among them all those that the sides share."""
+        return next(iter(self.sides.values()))
 
     @property
     def date_columns(self) -> list[Column]:
         """The columns that together show whether the day or the month comes first."""
-        columns = self.stated | next(iter(self.sides.values()))
+        columns = self.stated | self.first_side
         return [columns[meaning] for meaning in ("quote_date", "expiry", "last_trade") if meaning in columns]
 
     @property
@@ -111,17 +120,17 @@ def _left_to_right(sheet: Sheet) -> list[str]:
     return ["call", "put"]
 
 
-def _sorted_out(columns: dict[str, Column]) -> dict[str, Column]:
+def _sorted_out(sheet: Sheet, columns: dict[str, Column]) -> dict[str, Column]:
     """Settle the names that vendors use for two things, by what their columns hold."""
     columns = dict(columns)
     if "symbol" in columns and not holds_symbols(columns["symbol"]):
-        unknown = columns.pop("symbol")
-        if "strike" not in columns:
-            unknown.refuse(unknown.given, "is not an OCC symbol, and no column is known as the strike; give columns=")
+        del columns["symbol"]
+    if not columns.keys() & {"strike", "symbol"}:
+        raise sheet.lacks("the strike", "strike", "nor does one hold OCC symbols; ")
     if "underlying" in columns:
         if holds_symbols(columns["underlying"]):
             columns.setdefault("symbol", columns.pop("underlying"))
-        elif "." in (first := columns["underlying"].first()).replace(",", ".") and are_numbers([first])[0]:
+        elif squashed(columns["underlying"].name) == "underlying" and are_numbers([columns["underlying"].first()])[0]:
             columns.setdefault("spot", columns.pop("underlying"))
     if "maturity" in columns and is_date(columns["maturity"].first()):
         columns.setdefault("expiry", columns.pop("maturity"))

@@ -23,10 +23,10 @@ _TRUE = dict.fromkeys(("1", "true", "yes", "y"), 1) | dict.fromkeys(("0", "false
 _EUROPEAN_ROOTS = r"^[\^$_.]?(SPX[WQ]?|XSP|NDXP?|XND|RUTW?|MRUT|VIXW?|DJX|XEO|(BANK|FIN)?NIFTY)$"
 
 
-def calls(chain: Chain, side: str, symbols: Symbols | None, rows: int) -> Array:
+def calls(chain: Chain, side: str, symbols: Symbols | None) -> Array:
     """Return which rows are calls: by their side, a column, their symbol or the file's name."""
     if side:
-        return np.full(rows, side == "call")
+        return np.full(len(chain), side == "call")
     if (column := chain.sides[side].get("kind")) is not None:
         fault = 'is neither a call nor a put; if another column gives the kind, name it with columns={"kind": ...}'
         codes = column.words(_CALLS, fault)
@@ -37,7 +37,7 @@ def calls(chain: Chain, side: str, symbols: Symbols | None, rows: int) -> Array:
     named = set(re.findall("(?<![a-z])(call|put)s?(?![a-z])", chain.file_name.lower()))
     if len(named) != 1:
         raise chain.sheet.lacks("the kind (call or put)", "kind")
-    return np.full(rows, named == {"call"})
+    return np.full(len(chain), named == {"call"})
 
 
 def strikes(chain: Chain, side: str, symbols: Symbols | None, decimal: str | None, scale: float | None) -> Array:

@@ -107,7 +107,7 @@ class QuoteReader:
         return quotes
 
     def _file(self, chain: Chain, order: str, *, alone: bool) -> pd.DataFrame:
-        if not len(next(iter(next(iter(chain.sides.values())).values())).lines):
+        if not len(chain):
             return pd.DataFrame()
         stamps = self._quote_times(chain, order, alone)
         sides = [self._side(chain, side, order, stamps) for side in chain.sides]
@@ -125,16 +125,16 @@ class QuoteReader:
 
     def _side(self, chain: Chain, side: str, order: str, stamps: Array) -> pd.DataFrame:
         columns, decimal = chain.sides[side], self.reading.decimal
-        rows = len(next(iter(columns.values())).lines)
+        rows = len(chain)
         symbols = Symbols.of(columns["symbol"]) if "symbol" in columns else None
         quote_date = np.broadcast_to(midnight(stamps), rows)
         expiry, maturity = self._terms(chain, side, symbols, order, quote_date)
         table = {
             "quote_date": quote_date.copy(),
             "expiry": expiry,
-            "kind": contracts.words(("put", "call"), contracts.calls(chain, side, symbols, rows)),
+            "kind": contracts.words(("put", "call"), contracts.calls(chain, side, symbols)),
             "strike": contracts.strikes(chain, side, symbols, decimal, self.strike_scale),
-            **self._prices(columns),
+            **self._prices(columns, rows),
             "spot": self._spots(chain.stated | columns, rows),
             "maturity": maturity,
         }
@@ -145,7 +145,7 @@ class QuoteReader:
         return pd.DataFrame(table, copy=False)
 
     def _quote_times(self, chain: Chain, order: str, alone: bool) -> Array:
-        columns = next(iter(chain.sides.values()))
+        columns = chain.first_side
         if (column := columns.get("quote_date")) is not None and column.given.any():
             stamps = with_times(_all_dates(column, order), columns.get("time"))
             if self.quote_date is not None:
@@ -182,8 +182,8 @@ class QuoteReader:
         column.refuse((years > _LONGEST_YEARS)[: len(column.lines)], "is more than 100 years after the quote date")
         return expiry, years
 
-    def _prices(self, columns: dict[str, Column]) -> dict[str, Array]:
-        absent = np.full(len(next(iter(columns.values())).lines), np.nan)
+    def _prices(self, columns: dict[str, Column], rows: int) -> dict[str, Array]:
+        absent = np.full(rows, np.nan)
         bid, ask = (numbers(columns[name], self.reading.decimal) if name in columns else absent for name in PRICES[:2])
         mid = bid / 2 + ask / 2
         if np.isnan(mid).all() and (column := columns.get("mid", columns.get("last"))) is not None:
@@ -215,7 +215,7 @@ def _all_dates(column: Column, order: str) -> Array:
 
 
 def _has_expiry(chain: Chain) -> bool:
-    return bool((chain.stated | next(iter(chain.sides.values()))).keys() & {"expiry", "symbol", "days", "maturity"})
+    return bool((chain.stated | chain.first_side).keys() & {"expiry", "symbol", "days", "maturity"})
 
 
 def _expiry_in_name(chain: Chain) -> Column | None:

@@ -93,7 +93,7 @@ def find_header(rows: Sequence[list[str]], vocabulary: Vocabulary) -> Header | N
         if len(rows[line]) == 2 and is_date(rows[line][0]):
             return Header(["date", ""], list(rows[:line]), line)
     names, height = list(rows[line]), line + 1
-    tickers = next((row for row in rows[max(line - 1, 0) : line + 2] if row[:1] in (["Ticker"], ["Symbols"])), None)
+    tickers = next((row for row in rows[max(line - 1, 0) : line + 2] if squashed("".join(row[:1])) == "ticker"), None)
     by_ticker = False
     for below in range(height, min(line + 3, len(rows))):
         # pandas writes the name of the index on a row of its own, under columns with two levels.
