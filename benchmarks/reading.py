@@ -15,23 +15,23 @@ import pandas as pd
 MILLION = 1_000_000
 
 _PROBE = """
-import resource, sys, time
+import os, resource, sys, time
 import pandas
 from latentvol import TooLargeError
 from latentvol.data import read_quotes
 
-start = time.perf_counter()
+start, before = time.perf_counter(), os.times().user
 try:
     rows = len({"ours": read_quotes, "pandas": pandas.read_csv}[sys.argv[1]](sys.argv[2]))
 except TooLargeError:
     rows = -1
-seconds = time.perf_counter() - start
+seconds, computing = time.perf_counter() - start, os.times().user - before
 try:
     # On Linux getrusage would include the peak of the parent process.
     peak = 1024 * int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 except OSError:
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-print(rows, seconds, peak)
+print(rows, seconds, peak, computing)
 """
 
 
@@ -41,29 +41,30 @@ def run() -> list[tuple[str, str, str]]:
         path = Path(folder) / "quotes.csv"
         _write_quotes(path, 1)
         size = path.stat().st_size
-        seconds, peak = min(_probe("ours", path, MILLION) for _ in range(3))
-        plain, _ = min(_probe("pandas", path, MILLION) for _ in range(3))
+        seconds, peak, computing = min(_probe("ours", path, MILLION) for _ in range(3))
+        plain, *_ = min(_probe("pandas", path, MILLION) for _ in range(3))
         _write_quotes(path, 10)
-        tenfold, tenfold_peak = _probe("ours", path, 10 * MILLION)
+        tenfold, tenfold_peak, tenfold_computing = _probe("ours", path, 10 * MILLION)
         path.write_bytes(gzip.compress(b"2024-01-02,2024-03-15,put,100,1.0,1.1\n" * MILLION) * 250)
-        refusal, _ = _probe("ours", path, -1)
+        refusal, *_ = _probe("ours", path, -1)
     return [
         (f"read_quotes, a million rows ({size / 1e6:.0f} MB), best of 3", f"{seconds:.2f} s", "at most 5 s"),
         ("its peak memory, with the interpreter", f"{peak / 1e6:.0f} MB", "at most 1000 MB"),
         ("its time over that of pandas.read_csv", f"{seconds / plain:.2f}", ""),
         ("ten million rows", f"{tenfold:.1f} s, {tenfold_peak / 1e9:.1f} GB", ""),
         ("their time over that of one million", f"{tenfold / seconds:.1f}", "about 10"),
+        ("the same in user time, without the system's paging", f"{tenfold_computing / computing:.1f}", "about 10"),
         ("refusing a gzip file that holds 9.5 GB", f"{refusal:.2f} s", ""),
     ]
 
 
-def _probe(reader: str, path: Path, expected_rows: int) -> tuple[float, float]:
-    """Return the seconds and the peak bytes of one read."""
+def _probe(reader: str, path: Path, expected_rows: int) -> tuple[float, float, float]:
+    """Return the seconds, the peak bytes and the seconds of user time of one read."""
     output = subprocess.run([sys.executable, "-c", _PROBE, reader, path], stdout=subprocess.PIPE, check=True).stdout
-    rows, seconds, peak = map(float, output.split())
+    rows, seconds, peak, computing = map(float, output.split())
     if rows != expected_rows:
         raise RuntimeError(f"{reader} read {rows:.0f} rows, not {expected_rows}")
-    return seconds, peak
+    return seconds, peak, computing
 
 
 def _write_quotes(path: Path, millions: int) -> None:
