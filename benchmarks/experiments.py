@@ -18,12 +18,12 @@ book = { kind = "put", strike = 100, maturity = 0 }  # It expires now, so a cell
 [experiments.heavy]
 study = "price"
 model = "calm"
-pricer = { use = "lsm", paths = 50_000 }
+pricer = { use = "lsm", paths = 10_000 }
 market = { spot = 100, rate = 0.05 }
 book = { kind = "put", strike = 100, maturity = 0.2 }
 """
 
-HEAVY_CELLS = 24
+HEAVY_CELLS = 40
 
 
 def run() -> list[tuple[str, str, str]]:
@@ -55,6 +55,7 @@ def _overhead(folder: Path) -> list[tuple[str, str, str]]:
         distributed.LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
+        _seconds(folder, "tiny", 10, scheduler=client)  # The workers import the plugins.
         remote = _seconds(folder, "tiny", 1_000, out=folder / "remote", scheduler=client) / 1_000
     costs = {
         "1,000 in process": small,

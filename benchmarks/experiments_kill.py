@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 KILLS = 20
-CELLS = 200
+CELLS = 40
 
 REGISTRY = f"""
 [experiments.sweep]

@@ -47,6 +47,8 @@ class Cluster:
     def _start(self, role, *options, site=None):
         command = [sys.executable, "-m", f"distributed.cli.dask_{role}", *LOOPBACK, *options]
         environment = {**os.environ, "PYTHONPATH": str(site or self.folder)}
+        # Dask's memory manager drops an idle worker's copy of an input, at moments that the tests cannot choose.
+        environment["DASK_DISTRIBUTED__SCHEDULER__ACTIVE_MEMORY_MANAGER__START"] = "False"
         self.processes.append(subprocess.Popen(command, cwd=self.folder, env=environment, stderr=subprocess.DEVNULL))
         return self.processes[-1]
 

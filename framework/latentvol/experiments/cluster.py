@@ -1,5 +1,6 @@
 """The workers of a Dask cluster."""
 
+import collections
 import concurrent.futures
 import contextlib
 import logging
@@ -73,6 +74,7 @@ class Cluster:
         self._sent: dict[str, Any] = {}
         self._running: dict[str, Any] = {}
         self._ended: queue.SimpleQueue[str] = queue.SimpleQueue()
+        self._answers: collections.deque[tuple[str, Any]] = collections.deque()
         self._threads, self._counted = 0, -float("inf")
 
     def capacity(self) -> int:
@@ -88,14 +90,15 @@ class Cluster:
         future.add_done_callback(lambda _: self._ended.put(job.key))
 
     def collect(self) -> tuple[str, Outcome | None]:
-        import distributed
-
-        key = self._next_to_end()
-        with self._in_touch():
-            try:
-                answer = self._running.pop(key).result()
-            except distributed.KilledWorker:
-                return key, None
+        if not self._answers:
+            keys = [self._next_to_end()]
+            while not self._ended.empty():
+                keys.append(self._ended.get())
+            with self._in_touch():
+                self._answers.extend(zip(keys, self._fetch([self._running.pop(key) for key in keys]), strict=True))
+        key, answer = self._answers.popleft()
+        if answer is None:
+            return key, None
         if isinstance(answer, str):
             raise WorkerError(f"{answer}. {_REMEDY}")
         return key, pickle.loads(answer)
@@ -105,6 +108,15 @@ class Cluster:
         if self._client.status == "running":
             with contextlib.suppress(OSError):
                 self._client.cancel([*self._running.values(), *self._sent.values()])
+
+    def _fetch(self, futures: list[Any]) -> list[Any]:
+        """Return each task's answer, or None if it killed its workers. One trip brings them all, as a rule."""
+        import distributed
+
+        try:
+            return list(self._client.gather(futures))
+        except distributed.KilledWorker:
+            return [None] if len(futures) == 1 else [self._fetch([future])[0] for future in futures]
 
     def _send(self, digest: str) -> Any:
         # Scattered data would be lost with its worker. As a task, the scheduler can hand it out again.

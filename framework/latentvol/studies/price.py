@@ -55,9 +55,11 @@ class PriceStudy(Study):
             self.estimator.check(self.model)
         if self.prices is not None:
             self.filter.check(self.model)
-        for pricer, book in (self.pricer, self.book), (self.informed, self.book), (self.european, self._held):
+        for pricer in self.pricer, self.informed:
             if pricer is not None:
-                pricer.check_contracts(self.model, Book.from_frame(book), self.market)
+                pricer.check_contracts(self.model, Book.from_frame(self.book), self.market)
+        if self.european is not None:
+            self.european.check_contracts(self.model, Book.from_frame(self._held), self.market)
 
     def shared(self) -> dict[str, Shared]:
         if self.prices is None:
