@@ -55,6 +55,13 @@ class Book:
         """Return the contracts at these positions, or under this mask."""
         return Book(*(column[rows] for column in attrs.astuple(self, recurse=False)))
 
+    def later(self, years: float) -> "Book":
+        """Return the contracts after this long. A listed exercise time of today stays today."""
+        schedules = np.full(len(self), None, dtype=object)
+        for row, times in enumerate(self.exercise_times):
+            schedules[row] = times and tuple(time - years * (time > SAME_TIME) for time in times)
+        return attrs.evolve(self, maturity=self.maturity - years, exercise_times=schedules)
+
     def payoff(self, spot: float | Array) -> Array:
         """Return what each contract pays if exercised at this spot."""
         return np.asarray(np.maximum(self.sign * (spot - self.strike), 0.0))

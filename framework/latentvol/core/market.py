@@ -119,3 +119,31 @@ class Market:
     def dividends_until(self, time: float) -> Schedule:
         """Return the cash dividends that a contract of this maturity spans."""
         return tuple(dividend for dividend in self.dividends if dividend[0] <= time + SAME_TIME)
+
+    def rewards_exercise(self, sign: float, maturity: float) -> bool:
+        """Return whether early exercise of a call (1) or a put (-1) can pay at any spot and time."""
+        if sign > 0 and self.dividends_until(maturity):
+            return True
+        interest: Any = self.rate
+        if isinstance(self.rate, tuple):
+            times = np.array([0.0, *(time for time, _ in self.rate if time < maturity), maturity])
+            interest = -np.diff(np.log(self.discount(times))) / np.diff(times)
+        payout = interest if self.futures else self.dividend_yield
+        gained, given_up = (payout, interest) if sign > 0 else (interest, payout)
+        return bool(np.any(gained > np.minimum(given_up, 0.0) + 1e-14))
+
+    def with_rate_shift(self, shift: float) -> "Market":
+        """Return the market with every zero rate higher by `shift`."""
+        if isinstance(self.rate, tuple):
+            return attrs.evolve(self, rate=[(time, rate + shift) for time, rate in self.rate])
+        return attrs.evolve(self, rate=self.rate + shift)
+
+    def later(self, years: float) -> "Market":
+        """Return the market after this long, with the same spot and forward rates. `years` may be negative."""
+        dividends = [(time - years, amount) for time, amount in self.dividends if time > years]
+        if not isinstance(self.rate, tuple):
+            return attrs.evolve(self, dividends=dividends)
+        elapsed = float(-np.log(self.discount(years))) if years > 0 else years * self.rate[0][1]
+        times = [time for time, _ in self.rate if time > years + SAME_TIME] or [years + 1]
+        curve = [(time - years, float(-np.log(self.discount(time)) - elapsed) / (time - years)) for time in times]
+        return attrs.evolve(self, rate=curve, dividends=dividends)

@@ -59,3 +59,22 @@ class Pricing:
         if ours is not None and theirs is not None and ours.shape == theirs.shape:
             error = (ours - theirs).std(axis=0, ddof=1) / np.sqrt(len(ours))
         return with_columns(self.book, {"difference": self.price - other.price, "std_error": error})
+
+
+@attrs.frozen(eq=False, repr=False)
+class Greeks:
+    """The price and sensitivities of each contract in a book, per unit.
+
+    `theta` is per year, `rho` per unit of rate, and `vega` per unit of today's volatility.
+    `min_variance_delta` adds to `delta` the move in volatility that comes with a move in the price.
+    """
+
+    book: pd.DataFrame
+    columns: Mapping[str, Array]
+
+    def __repr__(self) -> str:
+        return str(self.to_frame())
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the book with the price and the Greeks. A simulation adds their standard errors."""
+        return with_columns(self.book, self.columns)

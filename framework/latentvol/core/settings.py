@@ -148,6 +148,12 @@ def _strict_scalar(value: Any, wanted: type) -> Any:
     return wanted(value)
 
 
+def _strict_choice(value: Any, wanted: Any) -> Any:
+    if not isinstance(value, str | int) or value not in typing.get_args(wanted):
+        raise ValueError(wanted)
+    return value
+
+
 def _strict_tuple(value: Any, wanted: Any) -> tuple[Any, ...]:
     if isinstance(value, str | Mapping):
         raise TypeError(wanted)
@@ -169,5 +175,6 @@ _CONVERTER = cattrs.Converter(detailed_validation=False)
 for _scalar in _NOUNS:
     _CONVERTER.register_structure_hook(_scalar, _strict_scalar)
 _CONVERTER.register_structure_hook_func(lambda wanted: typing.get_args(wanted)[1:] == (...,), _strict_tuple)
+_CONVERTER.register_structure_hook_func(lambda wanted: typing.get_origin(wanted) is Literal, _strict_choice)
 _CONVERTER.register_structure_hook_func(_is_table, _strict_table)
 _CHECKED: Any = attrs.Converter(_check_field, takes_self=True, takes_field=True)

@@ -3,9 +3,10 @@
 A model has a capability when it has the members; it need not inherit from the protocol.
 """
 
-from typing import NamedTuple, Protocol, runtime_checkable
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from latentvol.core.arrays import Array
+from latentvol.core.jumps import Jumps
 from latentvol.core.state import State
 from latentvol.core.steps import Move, Step
 
@@ -85,6 +86,17 @@ class CharacteristicFunction(Protocol):
 
 
 @runtime_checkable
+class JointTransform(Protocol):
+    """a joint transform of price and variance"""
+
+    def log_joint_transform(self, u: Array, w: Array, maturity: float, latent: Array) -> Array:
+        """Return log E[exp(iu·X + w·v)], like `log_characteristic`; v is the variance at `maturity`.
+
+        `w` is imaginary, and has one entry for each of `u`.
+        """
+
+
+@runtime_checkable
 class DiffusionCoefficients(Protocol):
     """diffusion coefficients"""
 
@@ -100,3 +112,19 @@ class DiffusionCoefficients(Protocol):
 
     def diffusion(self, latent: Array) -> Array:
         """Return the coefficient of the factor's Brownian motion."""
+
+
+@runtime_checkable
+class Jumping(Protocol):
+    """jumps"""
+
+    @property
+    def jumps(self) -> Jumps:
+        """The law of the jumps.
+
+        Simulation, stepping and the characteristic function include them. A transition density and
+        diffusion coefficients do not, so a method that uses those must add the jumps itself.
+        """
+
+    def without_jumps(self) -> Any:
+        """Return the model of the motion between jumps, before the price's drift is compensated."""

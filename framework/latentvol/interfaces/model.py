@@ -103,6 +103,13 @@ class LatentModel(abc.ABC):
         moved = self.latent(variances) - self.latent(state.variances)
         return self, self.state_from_latent(state.latent + moved, state.weights)
 
+    def volatility_bumps(self, state: State, share: float) -> tuple[list[tuple[Self, State]], float]:
+        """Return the model and state with today's volatility lower and higher by a share, and the gap between."""
+        shift = share * max(state.volatility, 1e-3)
+        bumps = [self.with_volatility_shift(state, signed) for signed in (-shift, shift)]
+        lower, higher = (float(moved.weights @ np.sqrt(moved.variances)) for _, moved in bumps)
+        return bumps, higher - lower
+
     def simulate(
         self,
         days: int,

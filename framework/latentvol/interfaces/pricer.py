@@ -1,6 +1,7 @@
 """The interface of a pricer."""
 
 import abc
+import functools
 from typing import Any, ClassVar
 
 import attrs
@@ -11,9 +12,10 @@ from latentvol.core.arrays import Array
 from latentvol.core.book import Book, as_frame
 from latentvol.core.errors import InputError, NumericalError, PairingError, shown
 from latentvol.core.market import SAME_TIME, Market
-from latentvol.core.pricing import Pricing, Valuation
+from latentvol.core.pricing import Greeks, Pricing, Valuation
 from latentvol.core.state import State
 from latentvol.core.streams import Streams
+from latentvol.interfaces.bumps import bumped_sensitivities, volatility_response
 from latentvol.interfaces.method import Method, name_of
 from latentvol.interfaces.model import LatentModel
 from latentvol.numerics import single_threaded_blas
@@ -79,6 +81,42 @@ class Pricer(Method, abc.ABC):
         valuation = self.value_all(model, contracts, market, model.state(state), Streams(seed))
         errors = np.zeros(len(frame)) if valuation.std_error is None else valuation.std_error
         return Pricing(frame, valuation.price, errors, valuation.columns, valuation.replicates, valuation.rule)
+
+    def greeks(
+        self,
+        model: LatentModel,
+        book: pd.DataFrame,
+        market: Market,
+        state: State | float | None = None,
+        *,
+        seed: int = 0,
+    ) -> Greeks:
+        """Return each contract's price, delta, gamma, theta, rho, vega and minimum-variance delta."""
+        frame = as_frame(book).copy()
+        contracts = Book.from_frame(frame)
+        self.check_contracts(model, contracts, market)
+        known, live, payoff = model.state(state), contracts.maturity > SAME_TIME, contracts.payoff(market.spot)
+        zeros = np.zeros(len(frame))
+        columns = {"price": payoff, "delta": contracts.sign * (payoff > 0)}
+        columns |= dict.fromkeys(["gamma", "theta", "rho", "vega", "min_variance_delta"], zeros)
+        if live.any():
+            with single_threaded_blas():
+                found = self.sensitivities(model, contracts.take(live), market, known, Streams(seed))
+            columns |= {name: _merged(columns.get(name, zeros), live, values) for name, values in found.items()}
+        columns["price"] = np.maximum(columns["price"], payoff * contracts.exercisable_today)
+        columns["min_variance_delta"] = (
+            columns["delta"] + columns["vega"] * volatility_response(model, known) / market.spot
+        )
+        if broken := [name for name, values in columns.items() if not np.isfinite(values).all()]:
+            raise NumericalError(f'pricer "{name_of(self)}" found no finite {broken[0]} under {model}')
+        return Greeks(frame, columns)
+
+    def sensitivities(self, model: Any, book: Book, market: Market, state: State, streams: Streams) -> dict[str, Array]:
+        """Return price, delta, gamma, theta, rho and vega for the books that `value` takes.
+
+        By default they come from bumps on common random numbers. A pricer that has a better way overrides this.
+        """
+        return bumped_sensitivities(functools.partial(self.value_all, streams=streams), model, book, market, state)
 
     def value_all(self, model: Any, book: Book, market: Market, state: State, streams: Streams) -> Valuation:
         """Return `value` for any checked book: finite, and never below what exercise today would pay."""

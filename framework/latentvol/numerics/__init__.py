@@ -5,6 +5,7 @@ from latentvol.numerics.blocks import block_slices, run_blocks, single_threaded_
 from latentvol.numerics.compile import inline, kernel
 from latentvol.numerics.normals import standard_normals
 from latentvol.numerics.quadrature import condensed, normal_scores
+from latentvol.numerics.stencils import nearest_stencils, stencil_weights
 from latentvol.numerics.vector_maths import exp32, exp64, inverse_root32, log32, normal_cdf32
 from latentvol.numerics.weighted import weighted_means, weighted_quantiles
 
@@ -18,11 +19,13 @@ __all__ = [
     "inverse_root32",
     "kernel",
     "log32",
+    "nearest_stencils",
     "normal_cdf32",
     "normal_scores",
     "run_blocks",
     "single_threaded_blas",
     "standard_normals",
+    "stencil_weights",
     "thread_count",
     "weighted_means",
     "weighted_quantiles",

@@ -10,8 +10,10 @@ from latentvol.numerics import inline, kernel
 
 
 @kernel
-def riccati(u: lv.Array, maturity: float, reversion: float, eta: float, rho: float) -> tuple[lv.Array, lv.Array]:
-    """Solve D′ = −u(u + i)/2 − (reversion − iρηu)D + η²D²/2 from D = 0; return D and its integral.
+def riccati(
+    u: lv.Array, start: lv.Array, maturity: float, reversion: float, eta: float, rho: float
+) -> tuple[lv.Array, lv.Array]:
+    """Solve D′ = −u(u + i)/2 − (reversion − iρηu)D + η²D²/2 from D = `start`; return D and its integral.
 
     This is the form whose logarithm never crosses its branch cut, arranged to divide by neither η nor
     the reversion.
@@ -20,6 +22,9 @@ def riccati(u: lv.Array, maturity: float, reversion: float, eta: float, rho: flo
     for i in range(len(u)):
         forcing, damping = u[i] * (u[i] + 1j), reversion - 1j * rho * eta * u[i]
         root = cmath.sqrt(damping * damping + eta * eta * forcing)
+        # D less its start solves the same equation from zero, with other coefficients and the same root.
+        forcing += start[i] * (2 * damping - eta * eta * start[i])
+        damping -= eta * eta * start[i]
         if (abs(root) + abs(damping)) * maturity < 1e-5 or forcing == 0:
             slope[i] = -forcing * maturity / 2 * (1 - damping * maturity / 2)
             integral[i] = -forcing * maturity**2 / 4 * (1 - damping * maturity / 3)
@@ -33,7 +38,7 @@ def riccati(u: lv.Array, maturity: float, reversion: float, eta: float, rho: flo
         bend = eta * eta * limit * memory / 2
         slope[i] = -forcing * memory / (2 * (1 + bend))
         integral[i] = limit * (maturity - memory * _log1p_ratio(bend))
-    return slope, integral
+    return slope + start, integral + start * maturity
 
 
 @inline

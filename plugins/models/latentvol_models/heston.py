@@ -59,7 +59,10 @@ class Heston(lv.ConditionallyNormalModel):
         return self._law(step).transition(before, after)
 
     def log_characteristic(self, u: lv.Array, maturity: float, latent: lv.Array) -> lv.Array:
-        slope, integral = riccati(u.astype(complex), maturity, self.kappa + self.vol_premium, self.eta, self.rho)
+        return self.log_joint_transform(u, np.zeros(len(u), complex), maturity, latent)
+
+    def log_joint_transform(self, u: lv.Array, w: lv.Array, maturity: float, latent: lv.Array) -> lv.Array:
+        slope, integral = riccati(u.astype(complex), w, maturity, self.kappa + self.vol_premium, self.eta, self.rho)
         return np.asarray(self.kappa * self.theta * integral + np.outer(latent[0], slope))
 
     def drift(self, latent: lv.Array) -> lv.Array:

@@ -119,7 +119,8 @@ class SquareRootStep:
         relative = spacing * math.sqrt(1 - self.rho**2)
         gap = relative * math.sqrt(self.scale)
         bend = 2.0  # The ladder turns from even to geometric over about this many nodes.
-        first = math.floor(lowest / gap) if lowest > 8 * gap else -14
+        # With few degrees of freedom the variance lingers near zero, where one return can be very likely.
+        first = math.floor(lowest / gap) if lowest > 8 * gap else -12 if self.freedom > 1 else -22
         count = math.ceil(highest / gap) - first + 1
         lv.require_memory(2400.0 * count / relative, "the grid filter", "use a particle filter for these parameters")
         ranks = (first + np.arange(count)) / bend

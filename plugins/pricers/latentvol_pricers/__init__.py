@@ -1,14 +1,21 @@
 """The built-in pricers and continuation regressors."""
 
 import latentvol as lv
+from latentvol_pricers.decomposition.pricer import Decomposition
 from latentvol_pricers.fourier.pricer import Fourier
 from latentvol_pricers.lsm.pricer import LeastSquaresMonteCarlo
+from latentvol_pricers.pde.pricer import FiniteDifferences
 from latentvol_pricers.regressors.bases import Laguerre, Polynomial, Spline
 
 
 @lv.hookimpl
 def register_pricers() -> dict[str, type]:
-    return {"fourier": Fourier, "lsm": LeastSquaresMonteCarlo}
+    return {
+        "cv-decomposition": Decomposition,
+        "fourier": Fourier,
+        "lsm": LeastSquaresMonteCarlo,
+        "pde": FiniteDifferences,
+    }
 
 
 @lv.hookimpl

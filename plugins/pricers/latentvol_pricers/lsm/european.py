@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 import latentvol as lv
-from latentvol.numerics import inline, kernel
+from latentvol.numerics import black_time_value, inline, kernel
 from latentvol_pricers.fourier.inversion import time_values
 
 _STRIKES = 48
@@ -46,6 +46,13 @@ class Surface:
         log_forward = np.log(np.maximum(forward, 1e-300))
         time_value = _interpolate(self.time_values, self.low, self.gap, self.scale, log_forward, volatility)
         return np.asarray(time_value + np.maximum(sign * (forward - 1), 0.0))
+
+
+def black_value(sign: float, forward: lv.Array, deviation: lv.Array) -> lv.Array:
+    """Return Black's undiscounted value per unit of strike."""
+    return np.asarray(
+        black_time_value(np.log(forward), deviation.astype(float)) + np.maximum(sign * (forward - 1), 0.0)
+    )
 
 
 @inline

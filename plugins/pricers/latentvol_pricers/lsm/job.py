@@ -9,6 +9,7 @@ import numpy as np
 import latentvol as lv
 from latentvol.numerics import block_slices, run_blocks
 from latentvol_pricers.fourier.pricer import Fourier
+from latentvol_pricers.lsm.controls import hedge_capital
 from latentvol_pricers.lsm.european import Surface
 from latentvol_pricers.lsm.option import Calendar, Option
 from latentvol_pricers.lsm.paths import BLOCK, Paths, Simulator, decision_days
@@ -92,15 +93,16 @@ class FittedBook:
         )
 
     def _control_today(self, spot: float) -> lv.Array:
-        simulator, book = self.simulator, self.book
-        values = np.zeros(len(book))
-        if has_surfaces(simulator.model):
-            for rows in book.groups(book.maturity):
-                prepaid = spot - self.policies[rows[0]].option.calendar.owed(0)
-                twin = attrs.evolve(self.market, spot=prepaid, dividends=())
-                values[rows] = (
-                    Fourier().value(simulator.model, book.take(rows), twin, simulator.state, simulator.streams).price
-                )
+        book, model, state = self.book, self.simulator.model, self.simulator.state
+        if not has_surfaces(model):
+            contracts, volatilities = zip(self.policies, book.strike, strict=True), np.sqrt(state.variances)
+            capital = [hedge_capital(policy.option, spot / strike, volatilities) for policy, strike in contracts]
+            return np.asarray(book.strike * (np.array(capital) @ state.weights))
+        values = np.empty(len(book))
+        for rows in book.groups(book.maturity):
+            prepaid = spot - self.policies[rows[0]].option.calendar.owed(0)
+            twin = attrs.evolve(self.market, spot=prepaid, dividends=())
+            values[rows] = Fourier().value(model, book.take(rows), twin, state, self.simulator.streams).price
         return values
 
     def _may_pay_today(self, spot: float) -> lv.Array:

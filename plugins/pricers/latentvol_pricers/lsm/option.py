@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 import latentvol as lv
-from latentvol_pricers.lsm.european import Surface
+from latentvol_pricers.lsm.european import Surface, black_value
 from latentvol_pricers.lsm.paths import Paths, decision_days
 
 
@@ -38,6 +38,9 @@ class Calendar:
     def days(self) -> int:
         return len(self.discount) - 1
 
+    def remaining(self, day: int) -> float:
+        return self.maturity - day * lv.DAY
+
     def owed(self, day: int) -> float:
         """Return the dividends still to come on a day, carried back to today."""
         return sum(amount for last_day, amount in self.dividends if last_day >= day)
@@ -52,40 +55,22 @@ class Option:
     allowed: lv.Array
     calendar: Calendar
 
-    def moneyness(self, paths: Paths, day: int, start: lv.Array | float, rows: lv.Array | slice) -> lv.Array:
+    def moneyness(self, paths: Paths, day: int, start: lv.Array | float) -> lv.Array:
         """Return spot over strike on a day, or at expiry for the day after the last."""
         calendar = self.calendar
-        level = paths.level[day, rows] if day < calendar.days else paths.final[calendar.maturity][rows]
+        level = paths.level[day] if day < calendar.days else paths.final[calendar.maturity]
         for last_day, amount in calendar.dividends:
             if last_day < day:
-                start = np.maximum(start - amount / self.strike / paths.level[last_day, rows], 0.0)
+                start = np.maximum(start - amount / self.strike / paths.level[last_day], 0.0)
         return np.asarray(level * (start * calendar.growth[day]))
 
     def payoff(self, day: int, moneyness: lv.Array) -> lv.Array:
         return np.asarray(self.calendar.discount[day] * np.maximum(self.sign * (moneyness - 1), 0.0))
 
-    def control(self, paths: Paths, day: int, start: lv.Array | float, rows: lv.Array | slice) -> lv.Array:
-        """Return a martingale that tracks the option: the European value on a twin without dividends.
-
-        The twin shares the path's returns and its forward. Its value is exact with cash dividends too, so
-        the control never biases a price. It reads the true variance, which no rule may see.
-        """
+    def twin_forward(self, level: lv.Array, start: lv.Array | float) -> lv.Array:
+        """Return the forward of a twin that pays no cash dividends, but shares the returns and today's forward."""
         calendar = self.calendar
-        level = paths.level[day, rows] if day < calendar.days else paths.final[calendar.maturity][rows]
-        if calendar.surfaces is None:
-            return np.zeros(len(level))
-        forward = level * (np.maximum(start - calendar.owed(0) / self.strike, 0.0) * calendar.growth[-1])
-        if day == calendar.days:
-            return self.payoff(day, forward)
-        value = calendar.surfaces[day].value(self.sign, forward, paths.volatility[day, rows])
-        return np.asarray(calendar.discount[-1] * value)
-
-    def held_to_expiry(self, paths: Paths, start: lv.Array | float) -> lv.Array:
-        """Return the payoff at expiry less the control."""
-        if self.calendar.maturity not in paths.final:  # The control is that payoff.
-            return np.zeros(paths.level.shape[1])
-        days, every = self.calendar.days, slice(None)
-        return self.payoff(days, self.moneyness(paths, days, start, every)) - self.control(paths, days, start, every)
+        return np.asarray(level * (np.maximum(start - calendar.owed(0) / self.strike, 1e-12) * calendar.growth[-1]))
 
     def worth_a_look(self, day: int, moneyness: lv.Array, least_depth: float = 0.0) -> lv.Array:
         """Return where the payoff beats a sure plan: to exercise at the next chance, come what may."""
@@ -101,10 +86,12 @@ class Option:
         """Return the European value at the holder's guess of the volatility, less the payoff."""
         calendar = self.calendar
         forward = (moneyness / calendar.growth[day] - calendar.owed(day) / self.strike) * calendar.growth[-1]
+        forward = np.maximum(forward, 1e-12)
         if calendar.surfaces is None:
-            european = np.maximum(self.sign * (forward - 1), 0.0)
+            # Black's value knows no mean reversion, so it errs low: too high a value would forbid exercise.
+            european = black_value(self.sign, forward, 0.8 * volatility * calendar.remaining(day) ** 0.5)
         else:
-            european = calendar.surfaces[day].value(self.sign, np.maximum(forward, 0.0), volatility)
+            european = calendar.surfaces[day].value(self.sign, forward, volatility)
         return np.asarray(calendar.discount[-1] * european - self.payoff(day, moneyness))
 
     @functools.cached_property

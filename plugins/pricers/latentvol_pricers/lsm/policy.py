@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 import latentvol as lv
+from latentvol_pricers.lsm.controls import control_along, held_to_expiry
 from latentvol_pricers.lsm.option import Option
 from latentvol_pricers.lsm.paths import Paths
 
@@ -40,14 +41,15 @@ class Policy:
     def premia(self, paths: Paths, start: float) -> lv.Array:
         """Return each path's cash flow less the control, for a holder who waits today and then follows this."""
         option, view = self.option, paths.view
-        premia = option.held_to_expiry(paths, start)
+        control = control_along(option, paths, start)
+        premia = held_to_expiry(option, paths, start, control)
         alive = np.ones(len(premia), bool)
         for day in sorted(self.decisions.keys() - {0}):
             # A path that has stopped is put at the money, where nobody exercises.
-            moneyness = np.where(alive, option.moneyness(paths, day, start, slice(None)), 1.0)
+            moneyness = np.where(alive, option.moneyness(paths, day, start), 1.0)
             rows = self.exercised(day, moneyness, view.volatility[day], view.features[day])
             if len(rows):
-                premia[rows] = option.payoff(day, moneyness[rows]) - option.control(paths, day, start, rows)
+                premia[rows] = option.payoff(day, moneyness[rows]) - control(day, rows)
                 alive[rows] = False
         return premia
 
@@ -65,15 +67,16 @@ def fit_policy(option: Option, paths: Paths, regressor: lv.ContinuationRegressor
         start = np.where(np.arange(len(start)) % 8 < 6, spot / option.strike, start)
         displacement = np.log(start / (spot / option.strike)).astype(np.float32)
         view = attrs.evolve(view, features=np.broadcast_to(displacement, view.features.shape))
-    premia = option.held_to_expiry(paths, start)
+    control = control_along(option, paths, start)
+    premia = held_to_expiry(option, paths, start, control)
     for day in np.flatnonzero(option.allowed)[::-1].tolist():
-        moneyness = option.moneyness(paths, day, start, slice(None))
+        moneyness = option.moneyness(paths, day, start)
         floor = _usual_volatility(option, day, moneyness, paths.volatility[day]) if blind else 0.0
         guess = np.maximum(view.volatility[day], np.float32(floor))
         rows, seen = _candidates(option, day, moneyness, guess, view.features[day], 0.0)
         if len(rows) < _FEWEST_PATHS:
             continue
-        stopping = option.payoff(day, moneyness[rows]) - option.control(paths, day, start[rows], rows)
+        stopping = option.payoff(day, moneyness[rows]) - control(day, rows)
         gain = premia[rows] - stopping
         regression = regressor.fit(seen, gain - seen[:, 0])
         stop = seen[:, 0] + regression.predict(seen) < 0

@@ -16,7 +16,8 @@ Term = tuple[tuple[int, int], ...]
 
 _ROWS_IN_CACHE = 4096
 _SAMPLES_PER_TERM = 3
-_RIDGE = 1e-9
+_RIDGE = 1e-10
+_SHRINKAGE = 3.0
 
 
 @attrs.frozen(kw_only=True)
@@ -46,9 +47,7 @@ class BasisRegressor(lv.ContinuationRegressor):
             design = blank.design(columns[:, rows])
             gram += design @ design.T
             moments += design @ (targets[rows] - level)
-        norms = np.sqrt(np.diag(gram)) + 1e-150
-        correlations = gram / np.outer(norms, norms) + _RIDGE * np.eye(len(norms))
-        coefficients = np.linalg.solve(correlations, moments / norms) / norms
+        coefficients = _shrunk_solution(gram, moments, float(np.square(targets - level).sum()), len(targets))
         coefficients[0] += level
         return attrs.evolve(blank, coefficients=coefficients)
 
@@ -75,6 +74,19 @@ class BasisFit:
         for rows in block_slices(len(fitted), _ROWS_IN_CACHE):
             fitted[rows] = self.coefficients @ self.design(columns[:, rows])
         return fitted
+
+
+def _shrunk_solution(gram: lv.Array, moments: lv.Array, total: float, samples: int) -> lv.Array:
+    """Solve the normal equations, shrinking away each term that adds no more than noise to the simpler ones.
+
+    This is Breiman's garrote on the orthogonalised terms. A large basis then costs little on few samples.
+    """
+    norms = np.sqrt(np.diag(gram)) + 1e-150
+    lower = np.linalg.cholesky(gram / np.outer(norms, norms) + _RIDGE * np.eye(len(norms)))
+    scores = np.linalg.solve(lower, moments / norms)
+    noise = max(total - scores @ scores, 0.0) / max(samples - len(scores), 1)
+    scores *= np.maximum(1 - _SHRINKAGE * noise / (scores**2 + 1e-200), 0.0)
+    return np.asarray(np.linalg.solve(lower.T, scores) / norms)
 
 
 def _ranges(columns: lv.Array) -> tuple[Any, Any]:

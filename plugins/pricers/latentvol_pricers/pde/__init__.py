@@ -1,0 +1,1 @@
+"""Finite differences in the log price and one latent factor."""

@@ -1,0 +1,124 @@
+"""Where the nodes of a march lie, in the factor, the log price and time."""
+
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+
+import latentvol as lv
+from latentvol_pricers.pde.frame import Frame
+from latentvol_pricers.pde.span import Span, jumps_of
+
+# The grid at a fineness of one.
+_PRICE_GAP = 0.16
+_BOUNDARY_GAP = 0.03
+_FACTOR_NODES = 12
+_TIME_STEPS = 16
+_STEPS_PER_ROOT_INTEREST = 90
+
+
+@attrs.frozen(eq=False)
+class Layout:
+    """The nodes of one grid. Every spacing shrinks in proportion to `fineness`."""
+
+    prices: lv.Array
+    factors: lv.Array
+    shortest: float
+    interest: float
+    fineness: float
+
+    @classmethod
+    def of(
+        cls, model: Any, frame: Frame, span: Span, shortest: float, queries: lv.Array, dividends: float, fineness: float
+    ) -> "Layout":
+        """Return a grid that resolves the `shortest` maturity and covers the frame's horizon.
+
+        `queries` are the logs of the put's underlying that will be read, and `dividends` is their total
+        as a share of the strike.
+        """
+        factors = _factor_nodes(span, 4 * round(_FACTOR_NODES * fineness / 4))
+        horizon, jumps = frame.horizon, jumps_of(model)
+        early = span.variance_today + (span.usual_variance - span.variance_today) * math.sqrt(shortest / horizon)
+        scale = 0.7 * math.sqrt(early * shortest) + 1e-7
+        interest, payout = (float(total[0]) for total in frame.interest_and_payout(np.array([horizon])))
+        carry = interest - payout
+        if frame.at_rest:  # With little volatility, a put is all but worthless just beyond its boundary.
+            scale = min(scale, 2 * span.usual_variance * horizon / carry + 1e-6)
+        variance = math.sqrt(span.usual_variance * span.high_variance) + jumps.variance
+        leap = abs(jumps.mean) + 4 * jumps.std + 6 * abs(jumps.correlation) * jumps.factor_mean
+        reach = 4.5 * math.sqrt(variance * horizon) + span.usual_variance * horizon / 2 + abs(carry) + leap + 8 * scale
+        reach -= math.log(max(1 - dividends, 0.05))
+        low, high = min(queries.min() - reach / 2, -reach), max(min(queries.max(), 2 * reach) + reach / 2, reach)
+        spacing, zone = math.inf, (0.0, 1.0)
+        if frame.american and interest > 0:
+            # The value's curvature jumps by up to 2·rate/variance at the exercise boundary, and the error
+            # there is that jump times the squared spacing. So the boundary's likely range gets nodes of its own.
+            perpetual = early * horizon / (2 * interest)
+            width = min(2.5 * math.sqrt(span.usual_variance * horizon), 3 * math.log1p(perpetual))
+            spacing = max(_BOUNDARY_GAP * math.sqrt(perpetual), width / 80)
+            zone = min(math.log(interest / payout), 0.0) - width / 2 if payout > 0 else -width / 2, width / 2
+        density = fineness * (1 + (len(factors) == 1))
+        prices = _price_nodes(scale + dividends / 2, max(low, -60), min(high, 60), zone, spacing, density)
+        return cls(prices, factors, shortest, frame.at_rest * interest / horizon, fineness)
+
+    def times(self, stops: lv.Array, kinks: lv.Array, jump_rate: float) -> list[lv.Array]:
+        """Return the times from each of the increasing `stops` to the next, starting at zero.
+
+        Steps are even in the root of the time since the expiry or the last of the `kinks`, where the
+        exercise boundary moves fastest. Past the shortest maturity they grow geometrically, as far as the
+        interest at stake on the boundary allows. Jumps are
+        explicit, so a step expects well under one.
+        """
+        pieces, start, origin = [], 0.0, 0.0
+        for stop in stops.tolist():
+            first, last = (math.asinh(math.sqrt((time - origin) / self.shortest)) for time in (start, stop))
+            stake = _STEPS_PER_ROOT_INTEREST * math.sqrt(min(self.interest, 0.1 / stop) / stop) * (stop - start)
+            count = math.ceil(self.fineness * max(_TIME_STEPS * (last - first), stake, 4 * jump_rate * (stop - start)))
+            times = origin + self.shortest * np.sinh(first + (last - first) / count * np.arange(count + 1)) ** 2
+            times[0], times[-1] = start, stop
+            pieces.append(times)
+            start = stop
+            if len(kinks) and np.abs(kinks - stop).min() <= lv.SAME_TIME:
+                origin = stop
+        return pieces
+
+
+def _price_nodes(
+    scale: float, low: float, high: float, zone: tuple[float, float], spacing: float, density: float
+) -> lv.Array:
+    """Return nodes with one at the strike, even within `scale` of it and spreading geometrically beyond.
+
+    Inside the `zone`, a centre and a half-width, further nodes bring the gaps down to about `spacing`.
+    """
+    centre, half_width = zone
+    extra = max(1 / spacing - 1 / (_PRICE_GAP * math.hypot(scale, centre - half_width / 2)), 0.0) * half_width
+    angles = np.linspace(math.asinh(low / scale) - 0.3, math.asinh(high / scale) + 0.3, 1000)
+    crowding = np.tanh((scale * np.sinh(angles) - centre) / half_width) + math.tanh(centre / half_width)
+    ranks = density * (angles / _PRICE_GAP + extra * crowding)
+    whole = np.arange(math.ceil(ranks[0]), ranks[-1])
+    return np.asarray(scale * np.sinh(np.interp(whole, ranks, angles)) * (whole != 0))
+
+
+def _factor_nodes(span: Span, count: int) -> lv.Array:
+    """Return nodes that crowd around today's factor, with one on it.
+
+    Above a floor they are laid out in the root of the distance from it, which for a variance is the volatility.
+    """
+    if span.high - span.low <= 1e-12 * abs(span.centre):
+        return np.array([span.centre])
+    bounded = math.isfinite(span.floor)
+    low, centre, high = np.sqrt(np.array(span[:3]) - span.floor) if bounded else span[:3]
+    margin = 0.05 * (high - low) + 1e-3 * abs(centre)
+    low, high = max(low - margin, 0.0) if bounded else low - margin, high + margin
+    scale = (high - low) / 5
+    below, above = math.asinh((centre - low) / scale), math.asinh((high - centre) / scale)
+    under = min(round((count - 1) * below / (below + above)), count - 3)
+    ranks = np.arange(count) / (count - 1)
+    if under > 0:  # Bend the spacing smoothly, so that this node falls on the centre.
+        own, wanted = ranks[under], below / (below + above)
+        odds = wanted * (1 - own) / (own * (1 - wanted))
+        ranks = odds * ranks / (1 + (odds - 1) * ranks)
+    nodes = centre + scale * np.sinh(ranks * (below + above) - below)
+    nodes[0] = low
+    return np.asarray(span.floor + nodes**2 if bounded else nodes)

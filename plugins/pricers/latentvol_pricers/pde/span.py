@@ -1,0 +1,72 @@
+"""How far the latent factor can travel, from its drift and diffusion alone."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import latentvol as lv
+
+_ENVELOPE_STEPS = 8
+_ENVELOPE_DEVIATIONS = 6.5
+_NO_JUMPS = lv.Jumps(rate=0, mean=0, std=0)
+
+
+class Span(NamedTuple):
+    """The range that the factor may reach, and the variances that set the price's scales.
+
+    `floor` is the least value that the factor can take at all, or minus infinity.
+    """
+
+    low: float
+    centre: float
+    high: float
+    floor: float
+    variance_today: float
+    usual_variance: float
+    high_variance: float
+
+
+def jumps_of(model: Any) -> lv.Jumps:
+    """Return a model's jumps, at a rate of zero if it has none."""
+    jumps = getattr(model, "jumps", None)
+    return jumps if isinstance(jumps, lv.Jumps) and jumps.rate else _NO_JUMPS
+
+
+def factor_drift(model: Any, latent: lv.Array, sign: float) -> lv.Array:
+    """Return the factor's drift under the pricing measure, or for calls under the share's."""
+    drift = model.pricing_drift(latent)
+    if sign > 0:
+        drift = drift + model.rho * model.diffusion(latent) * np.sqrt(model.variances(latent[None]))
+    return np.asarray(drift)
+
+
+def span_of(model: Any, latent: lv.Array, weights: lv.Array, horizon: float, sign: float) -> Span:
+    """Follow the factor's drift, and its drift pushed both ways by several deviations, up to the horizon."""
+    with np.errstate(divide="ignore"):
+        floor = float(model.latent(np.zeros(1)).item())
+    jumps = jumps_of(model)
+    likely, centre = latent[weights > 1e-7], float(weights @ latent)
+    paths = [now := np.array([likely.min(), centre, likely.max()])]
+    lowest = now[0]
+    push = _ENVELOPE_DEVIATIONS * math.sqrt(horizon) / _ENVELOPE_STEPS * np.array([-1.0, 0.0, 1.0])
+    for step in range(_ENVELOPE_STEPS):
+        years = horizon * (2 * step + 1) / _ENVELOPE_STEPS**2
+        drift, nudged = factor_drift(model, np.concatenate([now, now + 1e-6]), sign).reshape(2, 3)
+        # A step that is implicit in the reversion stays stable over long horizons.
+        damping = 1 + years * np.maximum((drift - nudged) * 1e6, 0.0)
+        inflow = drift + jumps.rate * jumps.factor_mean
+        ahead = np.maximum(now + (inflow * years + push * model.diffusion(now)) / (2 * damping), floor)
+        lowest = min(lowest, ahead[0])
+        paths.append(now := np.maximum(now + (inflow * years + push * model.diffusion(ahead)) / damping, floor))
+    low, middle, high = np.array(paths).T
+    variances = model.variances(np.concatenate([middle, low, high])[None]).reshape(3, -1)
+    shares = np.arange(_ENVELOPE_STEPS + 1) / (_ENVELOPE_STEPS * (_ENVELOPE_STEPS + 1) / 2)
+    usual, extreme = shares @ variances[0], shares @ variances.max(axis=0)
+    top = high.max() + jumps.factor_mean * (8 + jumps.rate * horizon)
+    if not math.isfinite(top + extreme) or usual * horizon > 400:
+        raise lv.NumericalError(f"the variance explodes within {horizon:g} years under {model}")
+    # Where drift outruns noise, the ends of the grid must stay clear of the mean path.
+    travel = np.ptp(middle)
+    bottom, top = max(min(lowest, low.min(), middle.min() - travel), floor), max(top, middle.max() + travel / 2)
+    return Span(bottom, centre, top, floor, variances[0, 0], usual, extreme)

@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+
+import latentvol as lv
+from contracts import SP500
+
+LIKELIHOOD = lv.estimator("likelihood")
+
+
+def test_it_reaches_the_maximum_from_a_poor_start(sp500):
+    fit = LIKELIHOOD.fit(lv.model("heston", kappa=0.5, theta=0.3, eta=0, rho=0.5, vol_premium=-1), sp500)
+    assert fit.converged
+    assert fit.log_likelihood >= 16474.2
+    assert fit.to_frame().estimate.tolist() == pytest.approx([5.15, 0.0431, 0.605, -0.855, -0.04], rel=0.04)
+    assert fit.model.vol_premium == -1
+
+
+def test_constant_volatility_has_its_closed_form_estimates_and_errors(sp500):
+    log_returns = np.diff(np.log(sp500))
+    volatility, count = log_returns.std() * 252**0.5, len(log_returns)
+    table = lv.estimator("likelihood", tolerance=1e-6).fit(lv.model("black-scholes"), sp500).to_frame()
+    assert table.estimate.tolist() == pytest.approx(
+        [volatility, 252 * log_returns.mean() + volatility**2 / 2], abs=1e-4
+    )
+    assert table.std_error.tolist() == pytest.approx(
+        [volatility / (2 * count) ** 0.5, volatility * (252 / count) ** 0.5], rel=0.01
+    )
+
+
+def test_it_recovers_simulated_parameters_and_keeps_fixed_ones():
+    prices = SP500.simulate(2500, seed=3).prices[:, 0]
+    fit = lv.estimator("likelihood", fixed=["mu"]).fit(lv.model("heston", mu=0.05), prices)
+    assert fit.model.mu == 0.05
+    table = fit.to_frame()
+    assert (np.abs(table.estimate - [5, 0.036, 0.5, -0.7]) < 3 * table.std_error).all()
+
+
+def test_a_particle_likelihood_ends_near_the_exact_maximum(sp500):
+    prices, fixed = sp500[-200:], ["kappa", "theta", "mu"]
+    exact = lv.estimator("likelihood", fixed=fixed).fit(SP500, prices)
+    noisy = lv.estimator("likelihood", fixed=fixed, filter="sir").fit(SP500, prices)
+    assert lv.filter("grid").run(noisy.model, prices).log_likelihood > exact.log_likelihood - 0.5
+    np.testing.assert_allclose(noisy.to_frame().std_error, exact.to_frame().std_error, rtol=0.5)
+
+
+def test_an_unfinished_fit_says_so(sp500):
+    with pytest.warns(lv.ConvergenceWarning, match="still climbing"):
+        fit = lv.estimator("likelihood", iterations=1).fit(lv.model("heston"), sp500[-1000:])
+    assert not fit.converged
+    assert "NOT CONVERGED" in repr(fit)
+
+
+def test_a_parameter_that_the_data_cannot_identify_is_named():
+    prices = lv.model("black-scholes").simulate(500).prices[:, 0]
+    with pytest.warns(lv.IdentificationWarning, match="rho"):
+        fit = lv.estimator("likelihood", fixed=["kappa", "eta"]).fit(lv.model("heston", eta=0), prices)
+    assert fit.to_frame().std_error["rho"] == np.inf
+
+
+def test_an_unknown_fixed_parameter_is_refused(sp500):
+    with pytest.raises(lv.SettingError, match='did you mean "kappa"'):
+        lv.estimator("likelihood", fixed=["kapa"]).fit(SP500, sp500)
