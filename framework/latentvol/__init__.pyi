@@ -19,6 +19,7 @@ from .core.errors import SettingError as SettingError
 from .core.errors import TooLargeError as TooLargeError
 from .core.errors import WeightCollapseWarning as WeightCollapseWarning
 from .core.errors import suggestion as suggestion
+from .core.fit import Fit as Fit
 from .core.history import History as History
 from .core.jumps import Jumps as Jumps
 from .core.market import SAME_TIME as SAME_TIME
@@ -28,7 +29,6 @@ from .core.pricing import Greeks as Greeks
 from .core.pricing import Pricing as Pricing
 from .core.pricing import Valuation as Valuation
 from .core.progress import progress as progress
-from .core.results import Fit as Fit
 from .core.results import StudyResult as StudyResult
 from .core.results import Track as Track
 from .core.settings import Parameter as Parameter

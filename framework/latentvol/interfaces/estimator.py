@@ -8,9 +8,9 @@ import attrs
 import pandas as pd
 
 from latentvol.core.errors import ConvergenceWarning, InputError
+from latentvol.core.fit import Fit
 from latentvol.core.history import History
 from latentvol.core.market import Market
-from latentvol.core.results import Fit
 from latentvol.core.state import State
 from latentvol.interfaces.method import Method, name_of
 from latentvol.interfaces.model import LatentModel

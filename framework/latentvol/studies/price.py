@@ -7,8 +7,9 @@ import pandas as pd
 
 from latentvol.core.book import Book, with_columns
 from latentvol.core.errors import NumericalError, SettingError
+from latentvol.core.fit import Fit
 from latentvol.core.history import History
-from latentvol.core.results import Fit, StudyResult
+from latentvol.core.results import StudyResult
 from latentvol.core.settings import setting
 from latentvol.core.state import State
 from latentvol.interfaces.estimator import Estimator

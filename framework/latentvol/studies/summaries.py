@@ -2,8 +2,9 @@
 
 import pandas as pd
 
+from latentvol.core.fit import Fit
 from latentvol.core.history import label
-from latentvol.core.results import Fit, Track
+from latentvol.core.results import Track
 
 
 def fit_summary(fit: Fit) -> pd.DataFrame:

@@ -55,10 +55,10 @@ def refine(task: Task, accuracy: Accuracy) -> Iterator[Settled]:
         coarse, bend = values(part, accuracy.finenesses[0])
         # Where a dividend decides whether to exercise, the price has a kink in the strike. Those strikes get
         # marches closer to their own.
-        if (kinked := bend > 2 * accuracy.tolerance).any():
+        if (kinked := bend > accuracy.tolerance).any():
             parts.append(part.take(kinked).with_own_strikes())
         smooth = ~kinked
-        yield from _settle(part.take(smooth), coarse[:, smooth], bend[smooth] / 4, values, accuracy)
+        yield from _settle(part.take(smooth), coarse[:, smooth], bend[smooth] / 2, values, accuracy)
 
 
 def _settle(
