@@ -49,6 +49,10 @@ from .data import read_dividends as read_dividends
 from .data import read_prices as read_prices
 from .data import read_quotes as read_quotes
 from .data import read_rates as read_rates
+from .experiments.errors import RunWarning as RunWarning
+from .experiments.errors import StoreError as StoreError
+from .experiments.errors import WorkerError as WorkerError
+from .experiments.result import RunResult as RunResult
 from .experiments.runner import run as run
 from .experiments.store import load as load
 from .implied import implied_volatility as implied_volatility
@@ -70,7 +74,11 @@ from .interfaces.model import Paths as Paths
 from .interfaces.pricer import Pricer as Pricer
 from .interfaces.regressor import ContinuationRegressor as ContinuationRegressor
 from .interfaces.regressor import Regression as Regression
+from .interfaces.study import Plot as Plot
+from .interfaces.study import Shared as Shared
 from .interfaces.study import Study as Study
+from .notebook.comparison import compare as compare
+from .notebook.magics import load_ipython_extension as load_ipython_extension
 from .numerics.blocks import threads as threads
 from .registry.build import estimator as estimator
 from .registry.build import filter as filter

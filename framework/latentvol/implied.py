@@ -12,7 +12,7 @@ from latentvol.core.book import Book, as_frame
 from latentvol.core.errors import DataWarning, InputError, shown
 from latentvol.core.market import SAME_TIME, Market
 from latentvol.numerics.blocks import block_slices, run_blocks
-from latentvol.numerics.implied import lattice_volatilities, black_deviations
+from latentvol.numerics.implied import black_deviations, lattice_volatilities
 
 _CHEAP = "at or below the no-arbitrage lower bound"
 _DEAR = "at or above the no-arbitrage upper bound"

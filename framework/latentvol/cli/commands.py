@@ -1,12 +1,13 @@
 """The commands and their flags."""
 
-import enum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import latentvol
+from latentvol.cli import kernel, price
+from latentvol.cli.flags import Format, OutputFormat, RegistryFile
 from latentvol.cli.process import printable
 
 app = typer.Typer(
@@ -16,18 +17,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-
-
-class Format(enum.StrEnum):
-    TABLE = "table"
-    CSV = "csv"
-    JSON = "json"
-
-
-RegistryFile = Annotated[
-    Path | None, typer.Option("--registry", metavar="FILE", help="Your registry.toml; it may use shipped names.")
-]
-OutputFormat = Annotated[Format, typer.Option("--format", help="csv and json give one table, at full precision.")]
+app.command()(price.price)
+app.add_typer(kernel.app, name="kernel")
 
 
 def _print_version(asked: bool) -> None:

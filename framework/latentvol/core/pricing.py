@@ -10,6 +10,7 @@ import pandas as pd
 from latentvol.core.arrays import Array
 from latentvol.core.book import with_columns
 from latentvol.core.errors import InputError
+from latentvol.core.viewed import Plotted
 
 
 @attrs.frozen(eq=False)
@@ -30,7 +31,7 @@ class Valuation:
 
 
 @attrs.frozen(eq=False, repr=False)
-class Pricing:
+class Pricing(Plotted):
     """The prices of a book, in its row order. `rule` is the pricer's exercise rule, or None."""
 
     book: pd.DataFrame
@@ -62,7 +63,7 @@ class Pricing:
 
 
 @attrs.frozen(eq=False, repr=False)
-class Greeks:
+class Greeks(Plotted):
     """The price and sensitivities of each contract in a book, per unit.
 
     `theta` is per year, `rho` per unit of rate, and `vega` per unit of today's volatility.

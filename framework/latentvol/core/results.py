@@ -6,10 +6,11 @@ import attrs
 import pandas as pd
 
 from latentvol.core.state import State
+from latentvol.core.viewed import Plotted
 
 
 @attrs.frozen(eq=False, repr=False)
-class Track:
+class Track(Plotted):
     """A filter's pass over one price history. `state` is its law for the variance after the last price."""
 
     log_likelihood: float
@@ -30,7 +31,7 @@ class Track:
 
 
 @attrs.frozen(eq=False, repr=False)
-class StudyResult:
+class StudyResult(Plotted):
     """The tidy rows of a study or an experiment, and its summary `tables` by name."""
 
     _rows: pd.DataFrame

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from latentvol.core.arrays import Array, frozen_floats
 from latentvol.core.errors import InputError
+from latentvol.core.viewed import Plotted
 
 
 def _probabilities(weights: Any) -> Array:
@@ -18,7 +19,7 @@ def _probabilities(weights: Any) -> Array:
 
 
 @attrs.frozen(eq=False, repr=False)
-class State:
+class State(Plotted):
     """A law for the latent state. Build one with `model.state(...)`, or take a filter's `track.state`.
 
     `latent` has shape (factors, points); `variances` and `weights` have one entry a point.

@@ -17,6 +17,7 @@ from latentvol.core.results import Track
 from latentvol.core.state import State
 from latentvol.core.steps import Cloud, Observations
 from latentvol.core.streams import Streams
+from latentvol.core.viewed import Viewed
 from latentvol.interfaces.method import Method, name_of
 from latentvol.interfaces.model import LatentModel
 from latentvol.numerics import single_threaded_blas, weighted_means, weighted_quantiles
@@ -110,7 +111,7 @@ def _tabulate(history: History, rows: Array, diagnostics: list[str]) -> pd.DataF
 
 
 @attrs.frozen(kw_only=True)
-class Summarizer(abc.ABC):
+class Summarizer(Viewed, abc.ABC):
     """Reduces a filter's cloud to the few numbers that an exercise rule looks at."""
 
     @abc.abstractmethod

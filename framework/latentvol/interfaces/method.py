@@ -5,11 +5,12 @@ from typing import ClassVar
 import attrs
 
 from latentvol.core.errors import InputError, PairingError, shown
+from latentvol.core.viewed import Viewed
 from latentvol.interfaces.model import LatentModel
 
 
 @attrs.frozen(kw_only=True)
-class Method:
+class Method(Viewed):
     """A part that works on a model, and says beforehand whether it can."""
 
     #: "filter", "pricer" or "estimator".

@@ -17,6 +17,7 @@ from latentvol.core.settings import Bounds, Parameter, checked, declared_fields,
 from latentvol.core.state import State
 from latentvol.core.steps import Move, Step
 from latentvol.core.streams import Streams
+from latentvol.core.viewed import Plotted, Viewed
 from latentvol.interfaces.capabilities import Simulation
 from latentvol.numerics import standard_normals
 
@@ -25,7 +26,7 @@ _LARGEST_VARIANCE = 100.0
 
 
 @attrs.frozen(kw_only=True)
-class LatentModel(abc.ABC):
+class LatentModel(Viewed, abc.ABC):
     """A law for a price and the unseen state that drives its variance.
 
     A subclass declares its parameters with `parameter`, says what its state means, and adds whichever
@@ -164,7 +165,7 @@ class ConditionallyNormalModel(LatentModel):
 
 
 @attrs.frozen(eq=False, repr=False)
-class Paths:
+class Paths(Plotted):
     """Simulated `prices` and `variances`, each (days + 1, paths), with today in the first row."""
 
     prices: Array

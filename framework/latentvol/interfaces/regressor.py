@@ -6,6 +6,7 @@ from typing import Protocol
 import attrs
 
 from latentvol.core.arrays import Array
+from latentvol.core.viewed import Viewed
 
 
 class Regression(Protocol):
@@ -16,7 +17,7 @@ class Regression(Protocol):
 
 
 @attrs.frozen(kw_only=True)
-class ContinuationRegressor(abc.ABC):
+class ContinuationRegressor(Viewed, abc.ABC):
     """Learns the value of waiting from what the holder of an option sees."""
 
     @abc.abstractmethod

@@ -16,6 +16,7 @@ from latentvol.core.history import History
 from latentvol.core.market import Market
 from latentvol.core.settings import Bounds, checked
 from latentvol.data.books import read_book
+from latentvol.registry.once import once
 
 _DATASETS = {"sp500": datasets.sp500}
 _CUTS = ("start", "end", "last")
@@ -132,12 +133,12 @@ def day_of(name: str, value: Any) -> str | None:
 def _read(name: str, reader: Callable[..., Any], source: Any, others: Iterable[str] = ()) -> Any:
     """Call a reader on a source, or on the `file` of a table whose keys are its arguments and some `others`."""
     if not isinstance(source, Mapping):
-        return reader(source)
+        return once(reader, source)
     arguments = list(inspect.signature(reader).parameters)[1:]
     check_keys(name, source, ["file", *arguments, *others])
     if "file" not in source:
         raise SettingError(f'{name} needs a "file"')
-    return reader(source["file"], **{key: source[key] for key in arguments if key in source})
+    return once(reader, source["file"], **{key: source[key] for key in arguments if key in source})
 
 
 def _anchored(source: Any, folder: Path) -> Any:

@@ -1,9 +1,10 @@
 """The built-in estimators."""
 
 import latentvol as lv
+from latentvol_estimators import quotes
 from latentvol_estimators.likelihood import Likelihood
 
 
 @lv.hookimpl
 def register_estimators() -> dict[str, type]:
-    return {"likelihood": Likelihood}
+    return {"likelihood": Likelihood, **quotes.ESTIMATORS}

@@ -62,7 +62,7 @@ class BlackScholes(lv.ConditionallyNormalModel):
         return np.outer(latent[0], -u * (u + 1j) * maturity / 2)
 
     def log_joint_transform(self, u: lv.Array, w: lv.Array, maturity: float, latent: lv.Array) -> lv.Array:
-        return self.log_characteristic(u, maturity, latent) + np.outer(latent[0], w)
+        return np.asarray(self.log_characteristic(u, maturity, latent) + np.outer(latent[0], w))
 
     def drift(self, latent: lv.Array) -> lv.Array:
         return np.zeros_like(latent)

@@ -15,7 +15,7 @@ def knot_shares(pieces: int) -> lv.Array:
 
 
 def put_boundary(maturity: float, variance: float, rate: float, payout: float, pieces: int) -> lv.Array:
-    """Return −log(boundary/strike) of an American put at each knot. The rate must be positive, or zero above the yield."""
+    """Return −log(boundary/strike) of an American put at each knot, for a rate that rewards exercise."""
     shares, weights = time_rule(8 if pieces < 12 else 4)
     return -_solve_knots(maturity * knot_shares(pieces), math.sqrt(variance), rate, payout, shares, weights)
 

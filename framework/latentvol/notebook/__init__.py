@@ -1,0 +1,1 @@
+"""Views, plots and magics for notebooks."""

@@ -1,0 +1,3 @@
+"""The estimators that read option quotes."""
+
+ESTIMATORS: dict[str, type] = {}
