@@ -10,6 +10,7 @@ import pandas as pd
 from latentvol.core.arrays import Array
 from latentvol.core.book import with_columns
 from latentvol.core.errors import InputError
+from latentvol.core.market import Market
 from latentvol.core.viewed import Plotted
 
 
@@ -32,7 +33,7 @@ class Valuation:
 
 @attrs.frozen(eq=False, repr=False)
 class Pricing(Plotted):
-    """The prices of a book, in its row order. `rule` is the pricer's exercise rule, or None."""
+    """The prices of a book, in its row order, in `market`. `rule` is the pricer's exercise rule, or None."""
 
     book: pd.DataFrame
     price: Array
@@ -40,6 +41,7 @@ class Pricing(Plotted):
     columns: Mapping[str, Array]
     replicates: Array | None
     rule: Any
+    market: Market | None = None
 
     def __repr__(self) -> str:
         return str(self.to_frame())

@@ -3,8 +3,11 @@
 from collections.abc import Mapping
 
 import attrs
+import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from latentvol.core.errors import InputError, shown
 from latentvol.core.state import State
 from latentvol.core.viewed import Plotted
 
@@ -16,6 +19,7 @@ class Track(Plotted):
     log_likelihood: float
     state: State
     _rows: pd.DataFrame
+    _quantiles: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
         return f"<Track of {len(self._rows):,} returns: log-likelihood {self.log_likelihood:.2f}, {self.state}>"
@@ -28,6 +32,24 @@ class Track(Plotted):
         diagnostics follow.
         """
         return self._rows.copy()
+
+    def volatility_quantiles(self, levels: ArrayLike | None = None) -> pd.DataFrame:
+        """Return the filtering distribution: a row for each return, and a column for each probability level.
+
+        The levels default to those that the filter recorded, and others are interpolated between them.
+        """
+        recorded = self._quantiles
+        if recorded is None:
+            recorded = self._rows.filter(regex=r"^volatility_\d\d$").rename(columns=lambda name: int(name[-2:]) / 100)
+        known = recorded.columns.to_numpy(float)
+        try:
+            wanted = known if levels is None else np.asarray(levels, dtype=float).ravel()
+        except (TypeError, ValueError):
+            raise InputError(f"quantile levels must be numbers, not {shown(levels)}") from None
+        if not ((wanted >= known[0]) & (wanted <= known[-1])).all():
+            raise InputError(f"this track holds quantile levels from {known[0]:g} to {known[-1]:g}, not {wanted}")
+        shares = np.array([np.interp(wanted, known, unit) for unit in np.eye(len(known))])
+        return pd.DataFrame(recorded.to_numpy(float) @ shares, self._rows.index, pd.Index(wanted, name="level"))
 
 
 @attrs.frozen(eq=False, repr=False)

@@ -43,6 +43,8 @@ class Plot:
     panel: str | None = setting(None, doc="A column whose every value has axes of its own.")
     error: str | None = setting(None, doc="The column of standard errors, drawn as 95% intervals.")
     band: tuple[str, ...] = setting((), doc="The two columns between which to shade.")
+    log_x: bool = setting(False, doc="Whether the axis of `x` is logarithmic.")
+    log_y: bool = setting(False, doc="Whether the axis of `y` is logarithmic.")
 
 
 @attrs.frozen(kw_only=True, eq=False)
