@@ -66,6 +66,21 @@ class Space:
         lower, upper = self.box
         return np.asarray((point <= lower + 1e-3) | (point >= upper - 1e-3))
 
+    def slopes(self, point: lv.Array) -> lv.Array:
+        """Return the change in each parameter for a unit of its coordinate."""
+        return np.asarray((self.values(point + 1e-5) - self.values(point - 1e-5)) / 2e-5)
+
+    def intervals(self, point: lv.Array, covariance: pd.DataFrame) -> pd.DataFrame:
+        """Return 95% intervals that are symmetric in the coordinates, and so respect the parameters' bounds."""
+        reach = 1.959964 * np.sqrt(np.diag(covariance)) / self.slopes(point)
+        ends = {}
+        for column, sign, side in ("lower_95", -1, "lower"), ("upper_95", 1, "upper"):
+            ends[column] = [
+                _value(each, end) if abs(end) < 700 or _unbounded(each) else getattr(each.bounds, side)
+                for each, end in zip(self.free, point + sign * reach, strict=True)
+            ]
+        return pd.DataFrame(ends, self.names)
+
     def covariance(self, point: lv.Array, information: lv.Array) -> pd.DataFrame:
         """Return the covariance of the parameters, from the information about the coordinates."""
         inside = np.flatnonzero(~self.on_bound(point) & (np.diag(information) > 0))
@@ -76,7 +91,7 @@ class Space:
 
     def parameter_covariance(self, point: lv.Array, covariance: lv.Array) -> pd.DataFrame:
         """Carry a covariance from the coordinates to the parameters, and warn of those left in doubt."""
-        slopes = (self.values(point + 1e-5) - self.values(point - 1e-5)) / 2e-5
+        slopes = self.slopes(point)
         rows = zip(self.free, self.values(point), self.on_bound(point), np.diag(covariance), strict=True)
         for each, value, on_bound, variance in rows:
             if on_bound:
