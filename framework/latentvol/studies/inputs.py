@@ -113,6 +113,49 @@ def load_market(source: Any, prices: History | None) -> Market:
     return Market(spot=prices.spot, **source)
 
 
+def market_of_quotes(
+    quotes: pd.DataFrame,
+    table: Mapping[str, Any],
+    prices: History | None,
+    rates: float | pd.Series | None,
+    dividends: pd.Series | None,
+) -> Market:
+    """Return the market of one day's quotes. The spot is the table's, or else the quotes', or else that day's close."""
+    check_keys("market", table, attrs.fields_dict(Market))
+    first, day = quotes["quote_date"].min(), quotes["quote_date"].max()
+    if first != day:
+        raise SettingError(
+            f"the quotes run from {first:%Y-%m-%d} to {day:%Y-%m-%d}, and one market serves one day; "
+            "choose it with quotes.start and quotes.end"
+        )
+    for key, name, dated in ("rate", "rates", rates), ("dividends", "dividends", dividends):
+        if key in table and dated is not None:
+            raise SettingError(f'give either "{name}" or market.{key}, not both')
+    if rates is None and "rate" not in table:
+        raise SettingError('the quotes need "rates", or a market such as { rate = 0.05 }')
+    if "spot" in table:
+        spot = table["spot"]
+    elif "spot" in quotes and quotes["spot"].notna().any():
+        spot = float(quotes["spot"].median())
+    elif prices is not None:
+        spot = prices.prices if isinstance(prices.prices.index, pd.DatetimeIndex) else prices.spot
+    else:
+        raise SettingError('the quotes hold no spot; give market.spot, or "prices" with the close of their day')
+    rate = table.get("rate", rates)
+    market = data.market_on(day, spot=spot, rate=rate, dividends=dividends, until=quotes["expiry"].max())
+    return attrs.evolve(market, **table)
+
+
+def prices_until(prices: History, day: pd.Timestamp) -> History:
+    """Return a history without its prices after a day. One that has no dates is taken to end on it."""
+    dates = prices.prices.index
+    if not isinstance(dates, pd.DatetimeIndex) or (known := dates.tz_localize(None).normalize() <= day).all():
+        return prices
+    if known.sum() < 2:
+        raise SettingError(f"the prices start on {dates[0]:%Y-%m-%d}, so they hold no return up to {day:%Y-%m-%d}")
+    return History(prices.prices[known], prices.years_per_step, prices.spans[: known.sum() - 1])
+
+
 def check_keys(name: str, table: Mapping[str, Any], valid: Iterable[str]) -> None:
     """Refuse a key that an inline table does not take."""
     for key in table:

@@ -8,8 +8,9 @@ from latentvol.core.results import Track
 
 
 def fit_summary(fit: Fit) -> pd.DataFrame:
-    """Return one row that says how a fit ended."""
+    """Return one row that says how a fit ended, with its diagnostics."""
     row = {"observations": fit.observations, "log_likelihood": fit.log_likelihood, "converged": fit.converged}
+    row |= {name: value for name, value in fit.diagnostics.items() if name not in row}
     return pd.DataFrame([{key: value for key, value in row.items() if value is not None}])
 
 
