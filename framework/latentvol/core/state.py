@@ -1,21 +1,29 @@
 """What is known of today's latent state: a cloud of weighted points."""
 
+import os
 from typing import Any
 
 import attrs
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from latentvol.core.arrays import Array, frozen_floats
-from latentvol.core.errors import InputError
+from latentvol.core.errors import InputError, shown
+from latentvol.core.json_files import read_json, write_json
 from latentvol.core.viewed import Plotted
+
+_FORMAT = "latentvol-state"
+_VERSION = 1
 
 
 def _probabilities(weights: Any) -> Array:
     weights = np.asarray(weights, dtype=np.float64)
     if weights.ndim != 1 or not np.isfinite(weights).all() or (weights < 0).any() or not weights.any():
         raise InputError("a state's weights must be a row of finite numbers, none negative and not all zero")
-    return frozen_floats(weights / weights.sum())
+    total = weights.sum()
+    # Weights that already sum to one stay as they are, so that a saved state loads bit for bit.
+    return frozen_floats(weights if abs(total - 1) < 1e-14 else weights / total)
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -73,3 +81,41 @@ class State(Plotted):
         order = np.argsort(self.variances, kind="stable")
         ranks = np.searchsorted(np.cumsum(self.weights[order]), uniforms, side="right")
         return np.ascontiguousarray(self.latent[:, order[np.minimum(ranks, len(order) - 1)]])
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a row for each point, with its `variance`, `volatility` and `weight`."""
+        return pd.DataFrame({"variance": self.variances, "volatility": np.sqrt(self.variances), "weight": self.weights})
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the state as plain data for JSON, with the version of its format."""
+        arrays = {name: getattr(self, name).tolist() for name in ("latent", "variances", "weights")}
+        return {"format": _FORMAT, "version": _VERSION, "coordinates": self.coordinates, **arrays}
+
+    @classmethod
+    def from_dict(cls, stored: Any) -> "State":
+        """Return the state that `to_dict` gave."""
+        if not isinstance(stored, dict) or stored.get("format") != _FORMAT:
+            raise InputError("this is not a saved state")
+        if stored.get("version") != _VERSION:
+            raise InputError(
+                f"the state has format version {shown(stored.get('version'))}, and this release reads version "
+                f"{_VERSION}; upgrade latentvol"
+            )
+        try:
+            return cls(stored["latent"], stored["variances"], stored["weights"], str(stored["coordinates"]))
+        except (KeyError, TypeError, ValueError, OverflowError) as error:
+            fault = f"it lacks {error}" if isinstance(error, KeyError) else error
+            raise InputError(f"the saved state is damaged: {fault}") from None
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the state as JSON. An existing file is replaced only once the new one is whole."""
+        write_json(path, self.to_dict())
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "State":
+        """Read a state that `save` wrote."""
+        stored = read_json(path)
+        try:
+            return cls.from_dict(stored)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None

@@ -1,0 +1,49 @@
+"""Write and read the JSON files in which users keep results."""
+
+import json
+import os
+import uuid
+from pathlib import Path
+from typing import Any
+
+from latentvol.core.errors import InputError, shown
+
+_LARGEST_FILE = 2**30
+
+
+def write_json(path: str | os.PathLike[str], content: Any) -> None:
+    """Write strict JSON, and replace an existing file only once the new one is whole."""
+    target, text = _path(path), json.dumps(content, allow_nan=False)
+    draft = target.parent / f".{uuid.uuid4().hex}.tmp"
+    try:
+        try:
+            with draft.open("w", encoding="utf-8") as file:
+                file.write(text + "\n")
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot write {target}: {error.strerror}") from None
+
+
+def read_json(path: str | os.PathLike[str]) -> Any:
+    """Return the content of a JSON file in UTF-8, UTF-16 or UTF-32."""
+    source = _path(path)
+    try:
+        if source.stat().st_size > _LARGEST_FILE:
+            raise InputError(f"{source} is larger than 1 GB, which no saved result is")
+        content = source.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {source}: {error.strerror}") from None
+    try:
+        return json.loads(content)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{source} is not valid JSON: {error}") from None
+
+
+def _path(path: Any) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected the path of a file, not {shown(path)}")
+    return Path(path).expanduser()
