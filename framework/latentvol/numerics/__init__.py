@@ -3,7 +3,8 @@
 from latentvol.numerics.black import black_time_value
 from latentvol.numerics.blocks import block_slices, run_blocks, single_threaded_blas, thread_count
 from latentvol.numerics.compile import inline, kernel
-from latentvol.numerics.normals import standard_normals
+from latentvol.numerics.jumps import draw_jumps, land_jumps
+from latentvol.numerics.normals import normal_tails, standard_normals
 from latentvol.numerics.quadrature import condensed, normal_scores
 from latentvol.numerics.stencils import nearest_stencils, stencil_weights
 from latentvol.numerics.vector_maths import exp32, exp64, inverse_root32, log32, normal_cdf32
@@ -13,15 +14,18 @@ __all__ = [
     "black_time_value",
     "block_slices",
     "condensed",
+    "draw_jumps",
     "exp32",
     "exp64",
     "inline",
     "inverse_root32",
     "kernel",
+    "land_jumps",
     "log32",
     "nearest_stencils",
     "normal_cdf32",
     "normal_scores",
+    "normal_tails",
     "run_blocks",
     "single_threaded_blas",
     "standard_normals",

@@ -31,7 +31,10 @@ def lattice_value(
     for span in range(len(times)):
         stake += max(abs(interest[span]), abs(interest[span] - carry[span])) * (times[span] - start) + paid[span]
         start = times[span]
-    coarse = min(max(math.sqrt(1500 * stake), 5.0), 22.0)
+    coarse = max(math.sqrt(1500 * stake), 5.0)
+    if len(times) > 1 and paid[-2] > 0:  # The nodes must resolve the time value that is left at a late dividend.
+        coarse = max(coarse, 2 * math.sqrt(times[-1] / (times[-1] - times[-2])))
+    coarse = min(coarse, 22.0)
     rough = _roll_back(sign, american, moneyness, volatility, times, interest, carry, paid, coarse)
     smooth = _roll_back(sign, american, moneyness, volatility, times, interest, carry, paid, coarse * math.sqrt(3))
     return max(smooth + (smooth - rough) / 2, american * sign * (moneyness - 1), 0.0)
@@ -71,17 +74,19 @@ def _roll_back(
         spread[i] = spread[i - 1] * ratio if i else math.exp(-half * gap)
         values[i] = max(sign * (centre * spread[i] - 1), 0.0)
     kink = half - math.log(centre) / gap
-    if 0 <= kink < count - 1:  # Euler and Maclaurin's term for a kink between two nodes.
-        cell, offset = int(kink), kink % 1
-        mass = gap * (offset * offset - offset + 1 / 6) / 2
-        values[cell] += mass * (1 - offset)
-        values[cell + 1] += mass * offset
+    if 0 <= kink < count - 1:
+        _mend_kink(values, int(kink), kink % 1, gap)
     for span in range(spans - 1, -1, -1):
         if paid[span] > 0:
+            last_excess = 0.0
             for i in range(count):
                 price = centres[span] * spread[i]
                 landed = _value_at(values, spread, max(price - paid[span], 0.0) / centre, gap)
-                spare[i] = max(landed, early * (price - 1) - never)
+                excess = early * (price - 1) - never - landed
+                spare[i] = landed + max(excess, 0.0)
+                if excess * last_excess < 0 and early * (price - 1) > 0:
+                    _mend_kink(spare, i - 1, last_excess / (last_excess - excess), abs(excess - last_excess))
+                last_excess = excess
             values, spare = spare, values
         centre, discount = centres[span], math.exp(-interest[span] * lengths[span])
         side, middle = discount * sides[span], discount * (1 - 2 * sides[span])
@@ -97,6 +102,14 @@ def _roll_back(
             spare[-1] = max(spare[-2] + (spare[-2] - spare[-3]) * ratio, 0.0)
             values, spare = spare, values
     return float(values[half])
+
+
+@inline
+def _mend_kink(values: Array, cell: int, offset: float, bend: float) -> None:
+    """Add Euler and Maclaurin's term for a kink within a cell, where the slope per cell rises by `bend`."""
+    mass = bend * (offset * offset - offset + 1 / 6) / 2
+    values[cell] += mass * (1 - offset)
+    values[cell + 1] += mass * offset
 
 
 @inline

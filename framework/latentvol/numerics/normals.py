@@ -6,7 +6,7 @@ import numpy as np
 
 from latentvol.core.arrays import Array
 from latentvol.numerics.compile import kernel
-from latentvol.numerics.vector_maths import log32, sine_cosine32
+from latentvol.numerics.vector_maths import log32, normal_cdf32, sine_cosine32
 
 
 def standard_normals(rng: np.random.Generator, *shape: int) -> Array:
@@ -19,6 +19,15 @@ def standard_normals(rng: np.random.Generator, *shape: int) -> Array:
     normals = np.empty(2 * pairs, np.float32)
     _box_muller(rng.bit_generator.random_raw(pairs).view(np.uint32), normals)
     return normals[:count].reshape(shape)
+
+
+@kernel
+def normal_tails(scores: Array) -> Array:
+    """Return the float32 probability above each score in a row, which turns normal draws into uniform ones."""
+    tails = np.empty(len(scores), np.float32)
+    for i in range(len(scores)):
+        tails[i] = normal_cdf32(-np.float32(scores[i]))
+    return tails
 
 
 @kernel

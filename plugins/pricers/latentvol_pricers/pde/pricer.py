@@ -84,11 +84,12 @@ class FiniteDifferences(lv.Pricer):
         payoff, today = book.payoff(market.spot), book.exercisable_today
         at_forward = market.discount(book.maturity) * book.sign * (market.forward(book.maturity) - book.strike)
         price = np.maximum(price, np.maximum(at_forward, 0.0))
-        slack = _slack(book, market) * early + 0.005 * accuracy.tolerance * book.strike
+        # Just inside the boundary, interpolation leaves an excess over the payoff that is no reason to hold.
+        noise = np.clip(early * error / book.strike, 0.01 * accuracy.tolerance, accuracy.tolerance) * book.strike / 2
+        slack = _slack(book, market) * early + noise
         now = today & (payoff > 0) & np.where(early, price <= payoff + slack, price < payoff - slack)
         now |= today & (book.exercise == "bermudan") & (payoff > at_forward + slack) & (price <= payoff + slack)
-        # An excess within rounding of the payoff is interpolation across the boundary.
-        price = np.where(now & (price <= payoff + 0.005 * accuracy.tolerance * book.strike), payoff, price)
+        price = np.where(now & (price <= payoff + noise), payoff, price)
         valuation = lv.Valuation(price, None, {"numerical_error": error, "exercise_now": now})
         return valuation, [(settled.task.rows, extra) for pairs in done for settled, extra in pairs]
 

@@ -90,10 +90,14 @@ class March:
             if not resumed and abs(stop - last_paid) <= lv.SAME_TIME:
                 self.tail.append((values.copy(), snapshots.copy()))
             paid = sum(share for time, share in dividends if abs(time - stop) <= lv.SAME_TIME)
+            payoff = (steps.strike[-1] - steps.share[-1] * underlying)[:, None]
+            # A Bermudan's chance at the moment of a dividend comes after the drop, as it does today.
+            if (np.abs(frame.chances - stop) <= lv.SAME_TIME).any():
+                np.maximum(values, payoff, out=values)
             if paid:
                 values = _before_dividend(frame, prices, values, stop, paid)
-            if (paid and frame.american) or (np.abs(frame.chances - stop) <= lv.SAME_TIME).any():
-                np.maximum(values, (steps.strike[-1] - steps.share[-1] * underlying)[:, None], out=values)
+                if frame.american:
+                    np.maximum(values, payoff, out=values)
             while len(snapshots) < len(self.left) and self.left[len(snapshots)] <= stop + 2 * lv.SAME_TIME:
                 snapshots.append(values.copy())
         return Solution(frame, self.left, prices, self.layout.factors, np.array(snapshots))

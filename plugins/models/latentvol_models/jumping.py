@@ -1,0 +1,87 @@
+"""Heston's model with jumps."""
+
+import math
+
+import attrs
+import numpy as np
+
+import latentvol as lv
+from latentvol.numerics import draw_jumps, land_jumps, normal_tails
+from latentvol_models.affine import jump_integral
+from latentvol_models.heston import Heston
+from latentvol_models.shot_noise import with_shot_noise
+
+
+@attrs.frozen(kw_only=True)
+class Svj(Heston):
+    """Heston's variance, and normal jumps in the log price: Bates's model.
+
+    The jumps have the same law under both measures, and the price's drift is compensated for them.
+    """
+
+    jump_rate: float = lv.parameter(start=1.0, at_least=0, at_most=1000, doc="Jumps a year.")
+    jump_mean: float = lv.parameter(start=-0.02, above=-5, below=2, doc="Mean jump in the log price.")
+    jump_std: float = lv.parameter(start=0.04, at_least=0, at_most=2, doc="Deviation of a jump in the log price.")
+
+    @property
+    def jumps(self) -> lv.Jumps:
+        return lv.Jumps(rate=self.jump_rate, mean=self.jump_mean, std=self.jump_std)
+
+    def without_jumps(self) -> Heston:
+        return Heston(**{name: getattr(self, name) for name in attrs.fields_dict(Heston)})
+
+    @property
+    def shocks(self) -> int:
+        """Heston's, then one for the number of jumps and one for the variance's rise."""
+        return super().shocks + 2
+
+    def advance(self, latent: lv.Array, normals: lv.Array, step: lv.Step) -> lv.Move:
+        move, jumps = super().advance(latent, normals[:-2], step), self.jumps
+        land_jumps(move, jumps, step, *draw_jumps(jumps, step, normal_tails(normals[-2]), normal_tails(normals[-1])))
+        return move
+
+    def log_joint_transform(self, u: lv.Array, w: lv.Array, maturity: float, latent: lv.Array) -> lv.Array:
+        jumps, u = self.jumps, u.astype(complex)
+        exposure: lv.Array | float = maturity
+        if jumps.factor_mean:
+            motion = self.kappa + self.vol_premium, self.eta, self.rho
+            exposure = jump_integral(u, w, maturity, *motion, jumps.factor_mean, jumps.correlation)
+        sizes = np.exp(1j * u * jumps.mean - (u * jumps.std) ** 2 / 2)
+        added = jumps.rate * (sizes * exposure - maturity) - 1j * u * jumps.compensator * maturity
+        return np.asarray(super().log_joint_transform(u, w, maturity, latent) + added)
+
+
+@attrs.frozen(kw_only=True)
+class Svcj(Svj):
+    """Heston's variance, with jumps in the price and the variance at once: Duffie, Pan and Singleton's model.
+
+    The variance rises by an exponential Z, and the mean of the price's jump by `jump_correlation`·Z.
+    """
+
+    variance_jump_mean: float = lv.parameter(start=0.03, at_least=0, at_most=5, doc="Mean jump in the variance.")
+    jump_correlation: float = lv.parameter(start=0.0, doc="Jump in the log price per unit of jump in the variance.")
+
+    def __attrs_post_init__(self) -> None:
+        if self.jump_correlation * self.variance_jump_mean >= 1:
+            raise lv.SettingError(
+                f"jump_correlation × variance_jump_mean must be below 1, not "
+                f"{self.jump_correlation * self.variance_jump_mean:g}, or the price has no finite mean"
+            )
+
+    @property
+    def jumps(self) -> lv.Jumps:
+        return attrs.evolve(super().jumps, factor_mean=self.variance_jump_mean, correlation=self.jump_correlation)
+
+    def stationary(self) -> lv.State:
+        between = super().stationary()
+        if not self.jump_rate * self.variance_jump_mean:
+            return between
+        scales = self.variance_jump_mean, self.eta**2 / (2 * self.kappa)
+        added = self.jump_rate * self.variance_jump_mean / self.kappa
+        return self.state_from_latent(*with_shot_noise(between.variances, between.weights, added, *scales))
+
+    def _reach(self, state: lv.State, horizon: lv.Step) -> tuple[float, float]:
+        lowest, highest = super()._reach(state, horizon)
+        remembered = self.jump_rate * min(horizon.years, 1 / self.kappa)
+        room = self.variance_jump_mean * (25 + 3 * remembered) * bool(self.jump_rate)
+        return lowest, math.sqrt(highest**2 + room)
