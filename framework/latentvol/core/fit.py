@@ -1,5 +1,6 @@
 """What estimators return."""
 
+import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,6 +11,8 @@ import pandas as pd
 from latentvol.core.state import State
 from latentvol.core.viewed import Plotted
 
+_Z_95 = 1.959964
+
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class Fit(Plotted):
@@ -18,7 +21,7 @@ class Fit(Plotted):
     `covariance` covers the parameters that were free; the name "variance" stands for today's. `state` is
     today's variance as the fit sees it. `intervals` holds `lower_95` and `upper_95` where the estimator has
     better ones than the normal law gives. `diagnostics` are named figures, and `tables` are named
-    DataFrames such as "trace" or "quotes".
+    DataFrames such as "trace" or "quotes". `estimator` is the name of the one that made the fit.
     """
 
     model: Any
@@ -31,18 +34,68 @@ class Fit(Plotted):
     intervals: pd.DataFrame | None = None
     diagnostics: Mapping[str, float] = attrs.field(factory=dict)
     tables: Mapping[str, pd.DataFrame] = attrs.field(factory=dict)
+    estimator: str = ""
 
     def __repr__(self) -> str:
-        verdict = "converged" if self.converged else f"NOT CONVERGED ({self.message})"
-        score = "" if self.log_likelihood is None else f", log-likelihood {self.log_likelihood:.2f}"
-        heading = f"{type(self.model).__name__} on {self.observations:,} observations: {verdict}{score}"
-        return f"{heading}\n{self.to_frame().to_string(float_format='{:.5g}'.format)}"
+        return self.summary()
+
+    @property
+    def fixed(self) -> dict[str, float]:
+        """The model's parameters that were not estimated, with their values."""
+        names = [each.name for each in self.model.parameters()]
+        return {name: getattr(self.model, name) for name in names if name not in self.covariance.index}
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a row for each free parameter: `estimate` and `std_error`.
+        """Return a row for each free parameter: `estimate`, `std_error`, and `lower_95` to `upper_95`.
 
-        The error is infinite for a parameter that the data leave undetermined.
+        The error is infinite for a parameter that the data leave undetermined. No interval passes a bound.
         """
         names = pd.Index(self.covariance.index, name="parameter")
-        estimates = [getattr(self.state if name == "variance" else self.model, name) for name in names]
-        return pd.DataFrame({"estimate": estimates, "std_error": np.sqrt(np.diag(self.covariance))}, names)
+        estimates = np.array([getattr(self.state if name == "variance" else self.model, name) for name in names])
+        errors = np.sqrt(np.diag(self.covariance))
+        bounds = {each.name: (each.bounds.lower, each.bounds.upper) for each in self.model.parameters()}
+        least, most = np.array([bounds.get(name, (0.0, np.inf)) for name in names]).reshape(-1, 2).T
+        ends = {
+            "lower_95": np.maximum(estimates - _Z_95 * errors, least),
+            "upper_95": np.minimum(estimates + _Z_95 * errors, most),
+        }
+        frame = pd.DataFrame({"estimate": estimates, "std_error": errors, **ends}, names)
+        if self.intervals is not None:
+            frame.update(self.intervals[list(ends)].astype(float))
+        return frame
+
+    def summary(self) -> str:
+        """Return the fit as text: how it ended, its estimates, what was held fixed, and its diagnostics."""
+        maker = f" by {self.estimator}" if self.estimator else ""
+        verdict = "converged" if self.converged else f"NOT CONVERGED ({self.message})"
+        score = "" if self.log_likelihood is None else f", log-likelihood {self.log_likelihood:.2f}"
+        lines = [
+            f"{type(self.model).__name__}{maker} on {self.observations:,} observations: {verdict}{score}",
+            self.to_frame().rename_axis(None).to_string(float_format="{:.5g}".format),
+        ]
+        facts = {"fixed": ", ".join(f"{name} = {value:.5g}" for name, value in self.fixed.items())}
+        if self.state is not None:
+            facts["volatility"] = f"{self.state.volatility:.4f}"
+        for name, value in self.diagnostics.items():
+            if not (name.endswith("_p_value") and name.removesuffix("_p_value") in self.diagnostics):
+                p_value = self.diagnostics.get(f"{name}_p_value")
+                facts[name] = _figure(value) + ("" if p_value is None else f" (p = {p_value:.2g})")
+        width = max(map(len, facts))
+        return "\n".join([*lines, "", *(f"{name:<{width}}  {text}" for name, text in facts.items() if text)]).rstrip()
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the whole fit as JSON. A file that is already there is replaced at once, or left as it was."""
+        from latentvol.registry.fit_file import write_fit
+
+        write_fit(self, path)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Fit":
+        """Return the fit that `save` wrote. Its model's plugin must be installed."""
+        from latentvol.registry.fit_file import read_fit
+
+        return read_fit(path)
+
+
+def _figure(value: float) -> str:
+    return f"{value:.1f}" if 1000 <= abs(value) < 1e9 else f"{value:.4g}"

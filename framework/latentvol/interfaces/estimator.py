@@ -5,9 +5,10 @@ import warnings
 from typing import Any, ClassVar
 
 import attrs
+import numpy as np
 import pandas as pd
 
-from latentvol.core.errors import ConvergenceWarning, InputError
+from latentvol.core.errors import ConvergenceWarning, DataWarning, InputError
 from latentvol.core.fit import Fit
 from latentvol.core.history import History
 from latentvol.core.market import Market
@@ -15,6 +16,10 @@ from latentvol.core.state import State
 from latentvol.interfaces.method import Method, name_of
 from latentvol.interfaces.model import LatentModel
 from latentvol.numerics import single_threaded_blas
+
+_ENOUGH_TO_JUDGE = 30
+# Volatilities per year, on a usual day. The first is beyond any market, and the second is rare in one.
+_IMPOSSIBLE_VOLATILITY, _SUSPECT_VOLATILITY = 8.0, 3.0
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -60,9 +65,36 @@ class Estimator(Method, abc.ABC):
         history = None if prices is None else History.from_prices(prices)
         if history is not None:
             history.require_movement()
+            _require_prices(history)
         known = None if state is None else model.state(state)
         with single_threaded_blas():
             fit = self.estimate(model, Evidence(prices=history, quotes=quotes, market=market, state=known), seed)
         if not fit.converged:
             warnings.warn(f"the fit did not converge: {fit.message}", ConvergenceWarning, stacklevel=2)
-        return fit
+        return attrs.evolve(fit, estimator=name_of(self))
+
+
+def _require_prices(history: History) -> None:
+    """Refuse positive numbers that are returns, or that were compounded from returns in the wrong unit."""
+    log_returns = history.log_returns
+    if len(history) < _ENOUGH_TO_JUDGE:
+        return
+    # A price stays near its last value, so its moves grow with the lag. A return is as far from any other.
+    logs, lag = np.log(history.prices.to_numpy()), 10
+    near, far = np.quantile(np.abs(log_returns), 0.6), np.quantile(np.abs(logs[lag:] - logs[:-lag]), 0.6)
+    if far < 1.25 * near and np.corrcoef(log_returns[1:], log_returns[:-1])[0, 1] < -0.3:
+        middle = float(history.prices.median())
+        if abs(middle - 1) < 0.02 or abs(middle - 100) < 2:
+            remedy = "they look like gross returns, so give their cumulative product"
+        else:
+            remedy = "if they are returns or their sizes, give the prices"
+        warnings.warn(f"these prices have no memory of their level; {remedy}", DataWarning, stacklevel=3)
+    volatility = float(np.median(np.abs(log_returns))) / 0.6745 / history.years_per_step**0.5
+    if volatility > _SUSPECT_VOLATILITY:
+        message = (
+            f"these prices have a volatility of {volatility:,.0%} a year; "
+            "give prices, not returns, and divide returns in percent by 100 before compounding them"
+        )
+        if volatility > _IMPOSSIBLE_VOLATILITY:
+            raise InputError(message)
+        warnings.warn(message, DataWarning, stacklevel=3)

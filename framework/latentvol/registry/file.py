@@ -2,15 +2,18 @@
 
 import os
 import tomllib
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import attrs
 
-from latentvol.core.errors import RegistryError, shown, suggestion
+from latentvol.core.errors import ConvergenceWarning, RegistryError, shown, suggestion
 from latentvol.registry.catalog import INTERFACES, installed
+from latentvol.registry.fit_file import part_table, read_fit
 from latentvol.registry.hooks import PLURALS
+from latentvol.registry.once import once
 from latentvol.registry.recipe import Recipe, located, misplaced
 
 #: The section of a file that names each kind. A named study is an experiment.
@@ -73,7 +76,7 @@ class Registry:
         return self.sections[SECTIONS[kind]][name], f"{self.source} [{SECTIONS[kind]}.{name}]"
 
     def resolve(self, kind: str, reference: Any, where: str, trail: tuple[str, ...] = ()) -> Recipe:
-        """Return the recipe of a named part, a plugin's name, or an inline table with `use`.
+        """Return the recipe of a named part, a plugin's name, a saved fit's file, or an inline table with `use`.
 
         `trail` holds the tables being resolved, the innermost last.
         """
@@ -82,6 +85,8 @@ class Registry:
         if not isinstance(reference, Mapping):
             raise misplaced(where, f'a {kind} is a name or a table with "use", not {shown(reference)}')
         if not isinstance(reference.get("use"), str):
+            if kind == "model" and "file" in reference:
+                raise misplaced(where, f"a saved fit is named by use = {shown(reference['file'])}, not by file")
             raise misplaced(where, f'a table for a {kind} needs use = "NAME"; {suggestion("", self._choices(kind))}')
         recipe = self._named(kind, reference["use"], where, trail, extending=True)
         for key, value in reference.items():
@@ -134,6 +139,10 @@ class Registry:
                 recipe.build()  # A mistake in the base is reported at its own table.
             return recipe
         if name not in installed().names(kind):
+            if kind == "model" and name.lower().endswith(".json"):
+                with located(where):
+                    table = once(_fitted_model, self.folder / os.path.expanduser(name))
+                return _PLUGINS_ONLY.resolve(kind, table, where)
             raise misplaced(where, f'unknown {kind} "{name}"; {suggestion(name, self._choices(kind))}')
         with located(where):
             installed().find(kind, name)
@@ -144,6 +153,14 @@ class Registry:
 
 
 _PLUGINS_ONLY = Registry("", Path(), {})
+
+
+def _fitted_model(path: Path) -> dict[str, Any]:
+    """Return the table of a saved fit's model. Its values, not the path, then decide if a stored result stands."""
+    fit = read_fit(path)
+    if not fit.converged:
+        warnings.warn(f"the fit in {path} did not converge: {fit.message}", ConvergenceWarning, stacklevel=2)
+    return part_table(fit.model)
 
 
 def _overlaid(table: Any, change: Mapping[str, Any], key: str, where: str) -> dict[str, Any]:

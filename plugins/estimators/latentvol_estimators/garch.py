@@ -82,4 +82,5 @@ def _scores(returns: lv.Array, parameters: lv.Array) -> lv.Array:
             slope[3] += down * square
             slope[4] += variance
             variances[path] = max(omega + (alpha + gamma * down) * square + beta * variance, 1e-8)
-    return scores / paths
+    scores /= paths
+    return scores

@@ -87,7 +87,7 @@ class GarchIndirect(lv.Estimator):
             covariance=covariance,
             intervals=space.intervals(point, covariance),
             observations=len(log_returns),
-            state=track and track.state,
+            state=track.state if track else None,
             diagnostics={
                 **_j_test(criterion, len(whitening) - int(np.isfinite(np.diag(covariance)).sum())),
                 **(residual_tests(track, history) if track else {}),
