@@ -15,7 +15,7 @@ import pytest
 
 import latentvol as lv
 from latentvol.cli.changes import parse_changes
-from latentvol.cli.output import as_text
+from latentvol.core.readable import as_text
 
 PUTS = "run", "puts", "--registry", "my.toml"
 PANEL = "run", "panel", "--registry", "my.toml"

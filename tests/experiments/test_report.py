@@ -82,7 +82,7 @@ def lines_of(rows, swept):
 
 def test_each_swept_value_is_a_series_in_the_order_of_x():
     rows = {"model": ["a", "a", "b", "b"], "strike": [2, 1, 2, 1], "price": [5, 6, 7, 8]}
-    assert lines_of(rows, ["model"]) == ("strike", [[[1, 6], [2, 5]], [[1, 8], [2, 7]]])
+    assert lines_of(rows, ["model"]) == ("strike (currency)", [[[1, 6], [2, 5]], [[1, 8], [2, 7]]])
 
 
 def test_a_swept_number_takes_the_place_of_an_x_that_never_changes():

@@ -5,13 +5,13 @@ import math
 import sys
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from latentvol.cli.process import printable
 from latentvol.core.errors import InputError, shown, suggestion
 from latentvol.core.history import label
+from latentvol.core.readable import as_text
 from latentvol.core.results import StudyResult
+from latentvol.core.text import printable
 from latentvol.experiments.result import RunResult, provenance
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -57,55 +57,6 @@ def inert(frame: pd.DataFrame) -> pd.DataFrame:
     for name in texts:
         safe[name] = frame[name].astype(object).map(quoted)
     return safe.rename(columns=quoted)
-
-
-def as_text(frame: pd.DataFrame) -> str:
-    """Return a table as aligned columns."""
-    columns = []
-    for name, cells in text_columns(frame).items():
-        cells = [printable(str(name)), *cells]
-        width = max(map(len, cells))
-        columns.append([cell.rjust(width) for cell in cells])
-    return "\n".join("  " + "  ".join(row) for row in zip(*columns, strict=True))
-
-
-def text_columns(frame: pd.DataFrame) -> dict[Any, list[str]]:
-    """Return each column's cells as a reader wants them: rounded, with each standard error beside its value."""
-    errors = {_error_column(name, frame) for name in frame.columns}
-    columns = {}
-    for name in frame.columns:
-        if name in errors:
-            continue
-        error = _error_column(name, frame)
-        decimals = _decimals(frame[name], None if error is None else frame[error])
-        cells = [_cell(value, decimals) for value in frame[name]]
-        if error is not None and (frame[error] != 0).any():
-            cells = [f"{cell} ± {_cell(value, decimals)}" for cell, value in zip(cells, frame[error], strict=True)]
-        columns[name] = cells
-    return columns
-
-
-def _error_column(name: Any, frame: pd.DataFrame) -> str | None:
-    error = "std_error" if name in ("price", "estimate") else f"{name}_std_error"
-    return error if error in frame else None
-
-
-def _decimals(values: pd.Series, errors: pd.Series | None) -> int:
-    """Return the decimals that show five digits of a column's largest value, and no needless zeros."""
-    if values.dtype.kind != "f" or not len(finite := values[np.isfinite(values)].abs()):
-        return 4
-    most = int(np.clip(4 - math.floor(math.log10(finite.max() or 1)), 2, 8))
-    if errors is not None:
-        return max(most, 4) if finite.max() < 100 else 3
-    return next((count for count in range(most) if (finite.round(count) == finite).all()), most)
-
-
-def _cell(value: Any, decimals: int) -> str:
-    if isinstance(value, bool | np.bool_):
-        return "yes" if value else "no"
-    if pd.isna(value) is True:
-        return "-"
-    return f"{value:z.{decimals}f}" if isinstance(value, float) else printable(label(value))
 
 
 def _plain(value: Any) -> Any:

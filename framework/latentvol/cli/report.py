@@ -2,7 +2,6 @@
 
 import base64
 import collections
-import html
 import io
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -12,12 +11,11 @@ from typing import Any
 import pandas as pd
 
 from latentvol.cli.describe import as_toml
-from latentvol.cli.output import text_columns
-from latentvol.cli.process import printable
 from latentvol.experiments.errors import StoreError
 from latentvol.experiments.manifest import Manifest
 from latentvol.experiments.result import RunResult, provenance
 from latentvol.experiments.store import Store, replace_file
+from latentvol.notebook.markup import escaped, table_of, tag
 
 _MOST_ROWS = 500
 _MOST_VALUES = 8
@@ -64,45 +62,45 @@ def _page(result: RunResult) -> str:
         '<!doctype html><html lang="en"><head><meta charset="utf-8">',
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"{_tag('title', manifest.experiment)}<style>{_STYLE}</style></head><body>",
+        f"{tag('title', manifest.experiment)}<style>{_STYLE}</style></head><body>",
     ]
     return "\n".join([*head, *_status(result), *_findings(result), *_provenance(manifest), "</body></html>\n"])
 
 
 def _status(result: RunResult) -> Iterator[str]:
     manifest, endings = provenance(result)
-    yield _tag("h1", manifest.experiment)
+    yield tag("h1", manifest.experiment)
     if "description" in manifest.definition:
-        yield _tag("p", manifest.definition["description"])
+        yield tag("p", manifest.definition["description"])
     finished = sum(outcome.failure is None for cell, outcome in endings if cell.key != manifest.summary)
-    yield _tag("p", f"{finished:,} of {len(manifest.cells):,} cell(s) finished.", "note")
+    yield tag("p", f"{finished:,} of {len(manifest.cells):,} cell(s) finished.", "note")
     if len(failures := result.failures):
-        yield _tag("h2", "Failures")
-        yield _tag("p", "These cells have no result, and are missing from all that follows.", "alert")
+        yield tag("h2", "Failures")
+        yield tag("p", "These cells have no result, and are missing from all that follows.", "alert")
         yield from _table(failures.dropna(axis="columns", how="all"))
     if doubts := collections.Counter(doubt for _, outcome in endings for doubt in outcome.doubts):
-        yield _tag("h2", "Warnings")
+        yield tag("h2", "Warnings")
         rows = [(doubt.category, count, doubt.message) for doubt, count in doubts.items()]
         yield from _table(pd.DataFrame(rows, columns=["warning", "cells", "message"]))
 
 
 def _findings(result: RunResult) -> Iterator[str]:
     if figures := result.figures():
-        yield _tag("h2", "Plots")
+        yield tag("h2", "Plots")
     for title, figure in figures.items():
-        yield _tag("h3", title)
-        yield f'<img alt="{_escaped(title)}" src="data:image/svg+xml;base64,{_svg(figure)}">'
+        yield tag("h3", title)
+        yield f'<img alt="{escaped(title)}" src="data:image/svg+xml;base64,{_svg(figure)}">'
     if result.tables:
-        yield _tag("h2", "Tables")
+        yield tag("h2", "Tables")
     for title, table in result.tables.items():
-        yield _tag("h3", title)
+        yield tag("h3", title)
         yield from _table(table)
-    yield _tag("h2", "Rows")
+    yield tag("h2", "Rows")
     yield from _table(result.to_frame())
 
 
 def _provenance(manifest: Manifest) -> Iterator[str]:
-    yield _tag("h2", "Provenance")
+    yield tag("h2", "Provenance")
     for title, table in ("The experiment as written", manifest.definition), ("Changes to it", manifest.changes):
         if table:
             yield from _pairs(title, ["key", "value"], [(key, as_toml(value)) for key, value in table.items()])
@@ -122,7 +120,7 @@ def _provenance(manifest: Manifest) -> Iterator[str]:
         yield from _pairs("Inputs", ["setting", "rows", "first", "last", "SHA-256 of the data as read"], rows)
     plugins = {name: version for cell in manifest.cells for name, version in cell.plugins.items()}
     yield from _pairs("Versions", ["package", "version"], list({**manifest.packages, **plugins}.items()))
-    yield _tag("p", f"Stored in format {manifest.format}.", "note")
+    yield tag("p", f"Stored in format {manifest.format}.", "note")
 
 
 def _leaves(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -141,26 +139,14 @@ def _some(values: Iterable[str]) -> str:
 
 
 def _pairs(title: str, columns: list[str], rows: Sequence[tuple[Any, ...]]) -> Iterator[str]:
-    yield _tag("h3", title)
+    yield tag("h3", title)
     yield from _table(pd.DataFrame(rows, columns=columns).dropna(axis="columns", how="all"))
 
 
 def _table(frame: pd.DataFrame) -> Iterator[str]:
-    if frame.empty:
-        yield _tag("p", "There are no rows.", "note")
-        return
-    columns = text_columns(frame.head(_MOST_ROWS))
-    styles = [
-        "number" if frame[name].dtype.kind in "fiu" else "short" if max(map(len, cells)) < 40 else ""
-        for name, cells in columns.items()
-    ]
-    heading = "".join(_tag("th", name, style) for name, style in zip(columns, styles, strict=True))
-    yield f'<div class="scroll" tabindex="0"><table><thead><tr>{heading}</tr></thead><tbody>'
-    for row in zip(*columns.values(), strict=True):
-        yield f"<tr>{''.join(_tag('td', cell, style) for cell, style in zip(row, styles, strict=True))}</tr>"
-    yield "</tbody></table></div>"
+    yield table_of(frame.head(_MOST_ROWS))
     if len(frame) > _MOST_ROWS:
-        yield _tag("p", f"The first {_MOST_ROWS} of {len(frame):,} rows; latentvol.load gives them all.", "note")
+        yield tag("p", f"The first {_MOST_ROWS} of {len(frame):,} rows; latentvol.load gives them all.", "note")
 
 
 def _svg(figure: Any) -> str:
@@ -172,12 +158,3 @@ def _svg(figure: Any) -> str:
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(image, format="svg", metadata={"Date": None})
     return base64.b64encode(image.getvalue()).decode()
-
-
-def _tag(name: str, text: Any, style: str = "") -> str:
-    attribute = f' class="{style}"' if style else ""
-    return f"<{name}{attribute}>{_escaped(text)}</{name}>"
-
-
-def _escaped(text: Any) -> str:
-    return html.escape(printable(str(text)))

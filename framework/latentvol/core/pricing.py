@@ -1,5 +1,6 @@
 """What pricers return."""
 
+import abc
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,7 +12,29 @@ from latentvol.core.arrays import Array
 from latentvol.core.book import with_columns
 from latentvol.core.errors import InputError
 from latentvol.core.market import Market
+from latentvol.core.state import State
 from latentvol.core.viewed import Plotted
+
+
+class ExerciseRule(Plotted, abc.ABC):
+    """When to exercise each contract of a book. A subclass writes two methods, and gains a table and a plot."""
+
+    __slots__ = ()
+
+    @abc.abstractmethod
+    def exercise_now(self, spot: float | None = None, state: State | float | None = None) -> Array:
+        """Return, for each contract, whether to exercise today. The spot and state default to those priced."""
+
+    @abc.abstractmethod
+    def boundary(self, state: State | float | None = None) -> pd.DataFrame:
+        """Return a row for each `contract` and `time`, with its `kind`, `strike`, `maturity` and `boundary`.
+
+        That is the spot at which exercise begins: zero for a put that is held at any spot, and infinity for a call.
+        """
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return `boundary()`."""
+        return self.boundary()
 
 
 @attrs.frozen(eq=False)

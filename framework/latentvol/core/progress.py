@@ -1,16 +1,21 @@
-"""Progress bars on standard error, for long work at a terminal."""
+"""Progress bars for long work: on standard error at a terminal, and in the cell's output in a notebook."""
 
 import contextlib
+import datetime
+import html
+import multiprocessing
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from typing import Any
 
 _QUIET_SECONDS = 0.4
+_REDRAW_SECONDS = 0.2
 
 
-class _Display:
+class _Terminal:
     """The bars of one job and the jobs inside it. Nothing is drawn until the job proves to be long."""
 
     def __init__(self) -> None:
@@ -25,28 +30,68 @@ class _Display:
 
     def advance(self, task: int) -> None:
         self.bars.advance(task)
-        if not self.bars.live.is_started and time.monotonic() > self._due:
-            self.bars.start()
+        if time.monotonic() > self._due:
+            self._draw()
 
     def close(self) -> None:
         if self.bars.live.is_started:
             self.bars.stop()
 
+    def _draw(self) -> None:
+        if not self.bars.live.is_started:
+            self.bars.start()
 
-_display: ContextVar[_Display | None] = ContextVar("display", default=None)
+
+class _Notebook(_Terminal):
+    """The same bars as one output that is rewritten in place, which needs no widgets."""
+
+    _output: Any = None
+
+    def close(self) -> None:
+        if self._output is not None:
+            self._output.update({"text/plain": "", "text/html": ""}, raw=True)
+
+    def _draw(self) -> None:
+        self._due = time.monotonic() + _REDRAW_SECONDS
+        lines, rows = [], []
+        for task in self.bars.tasks:
+            done = f"{task.percentage:.0f}%" if task.total else f"step {task.completed:,.0f}"
+            figures = f"{done}, {datetime.timedelta(seconds=int(task.elapsed))}"
+            share = f' max="100" value="{task.percentage:.1f}"' if task.total else ""
+            lines.append(f"{task.description}: {figures}")
+            rows.append(f"<div><progress{share}></progress> {html.escape(lines[-1])}</div>")
+        page = f'<div class="tex2jax_ignore mathjax_ignore">{"".join(rows)}</div>'
+        content = {"text/plain": "\n".join(lines), "text/html": page}
+        if self._output is None:
+            self._output = sys.modules["IPython.display"].display(content, raw=True, display_id=True)
+        else:
+            self._output.update(content, raw=True)
+
+
+_display: ContextVar[_Terminal | None] = ContextVar("display", default=None)
+
+
+def in_notebook() -> bool:
+    """Return whether this is the thread and process that run a Jupyter kernel's cells."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython.display" in sys.modules else None
+    return (
+        hasattr(shell, "kernel")
+        and threading.current_thread() is threading.main_thread()
+        and multiprocessing.parent_process() is None
+    )
 
 
 @contextlib.contextmanager
 def progress(description: str | None, total: int | None = None) -> Iterator[Callable[[], None]]:
     """Yield a function to call after each of `total` pieces of work.
 
-    It draws nothing without a description, or when standard error is not a terminal.
+    It draws nothing without a description, or outside a terminal and a notebook.
     """
-    if description is None or sys.stderr is None or not sys.stderr.isatty():
+    outer = _display.get()
+    display = None if description is None else outer or _new_display()
+    if display is None:
         yield lambda: None
         return
-    outer = _display.get()
-    display = outer or _Display()
     token = _display.set(display)
     task = display.bars.add_task(description, total=total)
     try:
@@ -56,3 +101,9 @@ def progress(description: str | None, total: int | None = None) -> Iterator[Call
         _display.reset(token)
         if outer is None:
             display.close()
+
+
+def _new_display() -> _Terminal | None:
+    if in_notebook():
+        return _Notebook()
+    return _Terminal() if sys.stderr is not None and sys.stderr.isatty() else None

@@ -49,9 +49,10 @@ class Plan:
         return [job for job in self.jobs.values() if job.key in wanted]
 
 
-def make_plan(name: str, path: str | os.PathLike[str] | None, changes: Mapping[str, Any] | None) -> Plan:
+def make_plan(name: str, source: Registry | str | os.PathLike[str] | None, changes: Mapping[str, Any] | None) -> Plan:
     """Return the plan of an experiment, once all its names, files and pairings have proved sound."""
-    registry, planner, wholes, count = Registry.load(path), _Planner(), [], 0
+    registry = source if isinstance(source, Registry) else Registry.load(source)
+    planner, wholes, count = _Planner(), [], 0
     with remembering():
         combinations = expand(registry, name, changes)
         where = combinations[0].recipe.where

@@ -9,6 +9,7 @@ import pandas as pd
 
 from latentvol.core.results import StudyResult
 from latentvol.core.settings import setting
+from latentvol.core.viewed import Viewed
 
 
 @attrs.frozen(init=False, eq=False)
@@ -43,12 +44,14 @@ class Plot:
     panel: str | None = setting(None, doc="A column whose every value has axes of its own.")
     error: str | None = setting(None, doc="The column of standard errors, drawn as 95% intervals.")
     band: tuple[str, ...] = setting((), doc="The two columns between which to shade.")
+    x_label: str | None = setting(None, doc="The label of `x`, with its unit; by default, the column's name.")
+    y_label: str | None = setting(None, doc="The same for `y`.")
     log_x: bool = setting(False, doc="Whether the axis of `x` is logarithmic.")
     log_y: bool = setting(False, doc="Whether the axis of `y` is logarithmic.")
 
 
 @attrs.frozen(kw_only=True, eq=False)
-class Study(abc.ABC):
+class Study(Viewed, abc.ABC):
     """A question put to some parts and data. Its fields are the keys of an experiment's table.
 
     A subclass writes `run`; the other methods are optional. Its fields hold data, not paths, because
@@ -57,7 +60,7 @@ class Study(abc.ABC):
 
     seed: int = setting(0, at_least=0, doc="The seed of all its random numbers.")
 
-    def check(self) -> None:  # noqa: B027
+    def check(self) -> None:
         """Raise if the parts and data cannot work together. Every cell of a sweep is checked before any runs."""
 
     def split(self) -> Mapping[str, Self]:

@@ -1,0 +1,70 @@
+"""A table's cells as text, for terminals, reports and notebooks alike."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from latentvol.core.history import label
+from latentvol.core.text import printable
+
+
+def as_text(frame: pd.DataFrame) -> str:
+    """Return a table as aligned columns."""
+    columns = []
+    for name, cells in text_columns(frame).items():
+        cells = [printable(str(name)), *cells]
+        width = max(map(len, cells))
+        columns.append([cell.rjust(width) for cell in cells])
+    return "\n".join("  " + "  ".join(row) for row in zip(*columns, strict=True))
+
+
+def text_columns(frame: pd.DataFrame) -> dict[Any, list[str]]:
+    """Return each column's cells as a reader wants them: rounded, with each standard error beside its value."""
+    errors = {error_column(name, frame) for name in frame.columns}
+    columns = {}
+    for name in frame.columns:
+        if name in errors:
+            continue
+        error = error_column(name, frame)
+        decimals = _decimals(frame[name], None if error is None else frame[error])
+        cells = [_cell(value, decimals) for value in frame[name]]
+        if error is not None and (frame[error] != 0).any():
+            cells = [f"{cell} ± {_cell(value, decimals)}" for cell, value in zip(cells, frame[error], strict=True)]
+        columns[name] = cells
+    return columns
+
+
+def error_column(name: Any, frame: pd.DataFrame) -> str | None:
+    """Return the column that holds another's standard errors, if there is one."""
+    candidates = [f"{name}_std_error", *(["std_error"] if name in ("price", "estimate") else [])]
+    return next((error for error in candidates if error in frame), None)
+
+
+def with_error(value: float, error: float) -> str:
+    """Return an estimate to two digits of its standard error."""
+    if math.isinf(error):
+        return f"{value:z.5g} (undetermined)"
+    if not error > 0:
+        return f"{value:z.5g}"
+    decimals = int(np.clip(1 - math.floor(math.log10(error)), 0, 10))
+    return f"{value:z.{decimals}f} ± {error:.{decimals}f}"
+
+
+def _decimals(values: pd.Series, errors: pd.Series | None) -> int:
+    """Return the decimals that show five digits of a column's largest value, and no needless zeros."""
+    if values.dtype.kind != "f" or not len(finite := values[np.isfinite(values)].abs()):
+        return 4
+    most = int(np.clip(4 - math.floor(math.log10(finite.max() or 1)), 2, 8))
+    if errors is not None:
+        return max(most, 4) if finite.max() < 100 else 3
+    return next((count for count in range(most) if (finite.round(count) == finite).all()), most)
+
+
+def _cell(value: Any, decimals: int) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if pd.isna(value) is True:
+        return "-"
+    return f"{value:z.{decimals}f}" if isinstance(value, float) else printable(label(value))

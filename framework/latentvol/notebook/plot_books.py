@@ -1,0 +1,163 @@
+"""Plots of a book's prices, Greeks and exercise boundaries."""
+
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from latentvol.core.arrays import Array
+from latentvol.core.book import Book
+from latentvol.core.errors import InputError, shown
+from latentvol.core.pricing import Greeks, Pricing
+from latentvol.core.results import StudyResult
+from latentvol.core.settings import checked
+from latentvol.core.state import State
+from latentvol.experiments.canvas import Canvas, label_axis
+from latentvol.experiments.figures import draw, numbers
+from latentvol.interfaces.study import Plot
+from latentvol.notebook.plot_smiles import against_quotes, quotes_in
+
+_MOST_BOUNDARIES = 10
+_GREEKS = {
+    "delta": "shares",
+    "gamma": "shares per unit of spot",
+    "vega": "per unit of volatility",
+    "theta": "currency per year",
+    "rho": "per unit of rate",
+    "min_variance_delta": "shares",
+}
+
+
+def of_pricing(pricing: Pricing) -> dict[str, Any]:
+    """Return the plots of a pricing. With quotes in its book, the smile comes first."""
+    if not len(pricing.book):
+        return {}
+    plots = of_prices({"model": pricing})
+    if (Book.from_frame(pricing.book).exercise != "european").any():
+        plots |= of_rule(pricing.rule)
+    return plots
+
+
+def of_prices(pricings: Mapping[str, Pricing]) -> dict[str, Any]:
+    """Return the plots of the prices of one book."""
+    first = next(iter(pricings.values()))
+    prices = {name: each.price for name, each in pricings.items()}
+    # One conversion to volatilities must suit them all.
+    alike = all(
+        each.market == first.market and (Book.from_frame(each.book).exercise == exercise).all()
+        for exercise in [Book.from_frame(first.book).exercise]
+        for each in pricings.values()
+    )
+    smile = {}
+    if first.market is not None and alike:
+        smile["smile"] = functools.partial(against_quotes, first.book, prices, first.market)
+    if quotes_in(first.book):
+        return {**smile, "prices": functools.partial(against_quotes, first.book, prices, None)}
+    columns = {name: (each.price, each.std_error) for name, each in pricings.items()}
+    return {"prices": functools.partial(by_strike, first.book, columns, "Prices", "price (currency)"), **smile}
+
+
+def of_greeks(greeks: Greeks) -> dict[str, Any]:
+    """Return the plot of all the Greeks, and one of each."""
+    if not len(greeks.book):
+        return {}
+    single = {name: functools.partial(_greeks, greeks, [name]) for name in _GREEKS if name in greeks.columns}
+    return {"greeks": functools.partial(_greeks, greeks, list(single)), **single}
+
+
+def of_rule(rule: Any) -> dict[str, Any]:
+    """Return the plot of anything that offers `ExerciseRule.boundary`."""
+    return {"boundary": functools.partial(_boundary, rule)} if callable(getattr(rule, "boundary", None)) else {}
+
+
+def by_strike(
+    book: pd.DataFrame, columns: Mapping[str, tuple[Array, Array]], title: str, y_label: str, canvas: Canvas
+) -> None:
+    """Draw named values with their standard errors, and a series for each kind and maturity."""
+    terms = _terms(book)
+    rows = [terms.assign(result=name, value=values, error=errors) for name, (values, errors) in columns.items()]
+    series = ("maturity", "kind", "exercise", "result")
+    panel = "days" if len(columns) > 1 and min(terms["maturity"].nunique(), terms["strike"].nunique()) > 1 else None
+    plot = Plot(
+        title=title, x="strike", y="value", error="error", series=series[bool(panel) :], panel=panel, y_label=y_label
+    )
+    draw(plot, StudyResult(pd.concat(rows)), [], canvas)
+    canvas.title(title)
+
+
+def _terms(book: pd.DataFrame) -> pd.DataFrame:
+    contracts = Book.from_frame(book)
+    terms = {
+        "kind": np.where(contracts.sign > 0, "call", "put"),
+        "exercise": contracts.exercise,
+        "strike": contracts.strike,
+        "maturity": contracts.maturity,
+        "days": [f"{365 * maturity:.4g} days" for maturity in contracts.maturity],
+    }
+    return pd.DataFrame(terms).sort_index()
+
+
+def _greeks(greeks: Greeks, names: list[str], canvas: Canvas) -> None:
+    terms, columns = _terms(greeks.book), greeks.columns
+    rows = [
+        terms.assign(greek=name, value=columns[name], error=columns.get(f"{name}_std_error", 0.0)) for name in names
+    ]
+    plot = Plot(title="", x="strike", y="value", error="error", series=("maturity", "kind", "exercise"), panel="greek")
+    draw(plot, StudyResult(pd.concat(rows)), [], canvas)
+    for axes, name in zip(canvas.axes, names, strict=True):
+        axes.set(title=name.replace("min_variance_", "minimum-variance "), ylabel=_GREEKS[name])
+
+
+def _boundary(rule: Any, canvas: Canvas, *, state: Any = None, contracts: Any = None) -> None:
+    states = list(state) if isinstance(state, list | tuple | np.ndarray) else [state]
+    if not states:
+        raise InputError("state must be a variance, a state, or a list of at least one")
+    lines = []
+    for known in states:
+        table = rule.boundary() if known is None else rule.boundary(known)
+        volatility = known.volatility if isinstance(known, State) else None if known is None else known**0.5
+        for _, rows in _contracts(table, contracts).groupby("contract", sort=False):
+            kind, strike, maturity = rows[["kind", "strike", "maturity"]].iloc[0]
+            name = f"{kind} {strike:g}, {365 * maturity:.4g} days"
+            lines.append((name if volatility is None else f"{name}, volatility {volatility:.1%}", rows))
+    axes, handles, never = canvas.single(), {}, 0
+    for number, (name, rows) in enumerate(lines[:_MOST_BOUNDARIES]):
+        rows, colour = rows.sort_values("time", kind="stable"), f"C{number}"
+        near, far = _spots(rows, "boundary"), _spots(rows, "far_boundary")
+        never += bool(np.isnan(near).all())
+        # A chance on one day alone, as before a dividend, is a point that no line would show.
+        lone = np.isnan(np.append(np.nan, near[:-1])) & np.isnan(np.append(near[1:], np.nan))
+        while name in handles:
+            name += " "
+        (handles[name],) = axes.plot(rows["time"], near, color=colour, marker="o", ms=4, markevery=list(lone))
+        if np.isfinite(far).any():
+            axes.plot(rows["time"], far, color=colour, ls="--")
+        axes.plot([0, rows["maturity"].iloc[0]], [rows["strike"].iloc[0]] * 2, color=colour, lw=0.6, ls=":")
+    label_axis(axes.xaxis, "time", "time from today (years)")
+    label_axis(axes.yaxis, "spot")
+    canvas.title("Exercise boundary")
+    canvas.legend(handles)
+    canvas.note(
+        "Exercise a put below its line, and a call above. The strike is dotted.",
+        f"{never} of these are never exercised early." if never else "",
+        f"Showing the first {_MOST_BOUNDARIES} of {len(lines):,}." if len(lines) > _MOST_BOUNDARIES else "",
+    )
+
+
+def _contracts(table: pd.DataFrame, wanted: Any) -> pd.DataFrame:
+    if table.empty:
+        raise InputError("no contract of this book may be exercised early, so there is no boundary")
+    if wanted is None:
+        return table
+    chosen = checked("contracts", [wanted] if np.isscalar(wanted) else wanted, tuple[int, ...])
+    if not chosen or not set(chosen) <= set(table["contract"]):
+        raise InputError(f"contracts must be among {shown(table['contract'].unique().tolist())}, not {shown(wanted)}")
+    return table[table["contract"].isin(chosen)]
+
+
+def _spots(rows: pd.DataFrame, column: str) -> Array:
+    """Return the spots of a boundary, with gaps where it is at zero or infinity."""
+    spots = numbers(rows, column) if column in rows else np.full(len(rows), np.nan)
+    return np.where(spots > 0, spots, np.nan)
