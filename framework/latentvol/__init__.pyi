@@ -1,6 +1,7 @@
 # The public interface. `__init__.py` reads this list and imports each name on its first use.
 from . import datasets as datasets
 from . import numerics as numerics
+from . import testing as testing
 from .core.arrays import Array as Array
 from .core.book import Book as Book
 from .core.errors import AccuracyWarning as AccuracyWarning
@@ -25,6 +26,7 @@ from .core.jumps import Jumps as Jumps
 from .core.market import SAME_TIME as SAME_TIME
 from .core.market import Market as Market
 from .core.memory import require_memory as require_memory
+from .core.pricing import ExerciseRule as ExerciseRule
 from .core.pricing import Greeks as Greeks
 from .core.pricing import Pricing as Pricing
 from .core.pricing import Valuation as Valuation
@@ -64,6 +66,7 @@ from .interfaces.capabilities import ParticleStepping as ParticleStepping
 from .interfaces.capabilities import Quadrature as Quadrature
 from .interfaces.capabilities import Simulation as Simulation
 from .interfaces.capabilities import TransitionDensity as TransitionDensity
+from .interfaces.diffusion import DiffusionModel as DiffusionModel
 from .interfaces.estimator import Estimator as Estimator
 from .interfaces.estimator import Evidence as Evidence
 from .interfaces.filter import Filter as Filter
@@ -77,6 +80,7 @@ from .interfaces.regressor import Regression as Regression
 from .interfaces.study import Plot as Plot
 from .interfaces.study import Shared as Shared
 from .interfaces.study import Study as Study
+from .notebook.comparison import Comparison as Comparison
 from .notebook.comparison import compare as compare
 from .notebook.magics import load_ipython_extension as load_ipython_extension
 from .numerics.blocks import threads as threads
@@ -87,6 +91,8 @@ from .registry.build import part_setting as part_setting
 from .registry.build import pricer as pricer
 from .registry.build import regressor as regressor
 from .registry.build import summarizer as summarizer
+from .registry.catalog import register as register
+from .registry.hooks import INTERFACE_VERSION as INTERFACE_VERSION
 from .registry.hooks import hookimpl as hookimpl
 
 __version__: str

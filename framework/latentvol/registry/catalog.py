@@ -1,72 +1,48 @@
-"""The parts that installed plugins offer, found through the `latentvol` entry-point group."""
+"""The parts on offer: those of installed plugins, found through the `latentvol` entry-point group, and a session's."""
 
+import contextlib
 import functools
-import inspect
+import re
+import sys
+import threading
+import uuid
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from importlib import metadata
-from typing import Any
-
-import attrs
-import pluggy
+from typing import Any, TypeVar, overload
 
 from latentvol.core.errors import PluginWarning, RegistryError, shown, suggestion
-from latentvol.interfaces.estimator import Estimator
-from latentvol.interfaces.filter import Filter, Summarizer
-from latentvol.interfaces.model import LatentModel
-from latentvol.interfaces.pricer import Pricer
-from latentvol.interfaces.regressor import ContinuationRegressor
-from latentvol.interfaces.study import Study
-from latentvol.registry.hooks import PLURALS, PROJECT, Hooks
+from latentvol.registry.hooks import PROJECT
+from latentvol.registry.plugins import INTERFACES, Offer, check_class, kind_of, load, provider
 
-INTERFACES: dict[str, type] = {
-    "model": LatentModel,
-    "filter": Filter,
-    "summarizer": Summarizer,
-    "regressor": ContinuationRegressor,
-    "pricer": Pricer,
-    "estimator": Estimator,
-    "study": Study,
-}
+__all__ = ["INTERFACES", "SESSION", "Catalog", "Offer", "installed", "register"]
+
+Part = TypeVar("Part", bound=type)
+
+#: What stands for the distribution of a class that `register` added.
+SESSION = "lv.register"
+
+_registered: dict[tuple[str, str], Offer] = {}
 
 
-@attrs.frozen
-class Offer:
-    """One class under one name, and the distribution that it came from."""
+class Catalog:
+    """Every offer of every plugin. One that fails to load costs a warning and its own names."""
 
-    kind: str
-    name: str
-    cls: type
-    distribution: str
-    version: str
+    def __init__(self, entry_points: Iterable[metadata.EntryPoint], registered: Mapping[Any, Offer]) -> None:
+        self._waiting, self._registered = list(entry_points), registered
+        self._loaded: list[Offer] = []
+        self._left_out: list[str] = []
+        self._lock = threading.RLock()
 
     @property
-    def summary(self) -> str:
-        """The first line of the class's docstring."""
-        return (inspect.getdoc(self.cls) or "").partition("\n")[0]
-
-
-@attrs.frozen
-class Catalog:
-    """Every offer of every plugin."""
-
-    offers: tuple[Offer, ...]
-
-    @classmethod
-    def discover(cls, entry_points: Iterable[metadata.EntryPoint]) -> "Catalog":
-        """Load each plugin. One that fails costs a warning and its own names."""
-        offers: list[Offer] = []
-        for entry in entry_points:
-            distribution, version = (entry.dist.name, entry.dist.version) if entry.dist else (entry.name, "")
-            try:
-                offers += offers_of(entry.load(), distribution, version)
-            except (Exception, SystemExit) as error:
-                warnings.warn(
-                    f'plugin "{entry.name}" of {distribution} is left out: {type(error).__name__}: {error}',
-                    PluginWarning,
-                    stacklevel=2,
-                )
-        return cls(tuple(offers))
+    def offers(self) -> tuple[Offer, ...]:
+        """The offers, in the order of their plugins."""
+        with self._lock:
+            # A plugin may build a part while it is being imported. Its own hooks must wait until it has them.
+            while entry := next((each for each in self._waiting if not _being_imported(each)), None):
+                self._waiting.remove(entry)
+                self._load(entry)
+            return (*self._loaded, *self._registered.values())
 
     def of_kind(self, kind: str) -> list[Offer]:
         """Return the offers of one kind, by name."""
@@ -74,13 +50,14 @@ class Catalog:
 
     def names(self, kind: str) -> list[str]:
         """Return the names of one kind."""
-        return [offer.name for offer in self.of_kind(kind)]
+        return sorted({offer.name for offer in self.of_kind(kind)})
 
     def find(self, kind: str, name: str) -> Offer:
         """Return the one offer with this name."""
         found = [offer for offer in self.offers if offer.kind == kind and offer.name == name]
         if not found:
-            raise RegistryError(f"unknown {kind} {shown(name)}; {suggestion(name, self.names(kind))}")
+            missing = f" (these plugins failed to load: {', '.join(self._left_out)})" if self._left_out else ""
+            raise RegistryError(f"unknown {kind} {shown(name)}; {suggestion(name, self.names(kind))}{missing}")
         if len({offer.cls for offer in found}) > 1:
             sources = " and ".join(sorted(offer.distribution for offer in found))
             raise RegistryError(f'{sources} each offer a {kind} named "{name}"; uninstall one')
@@ -92,41 +69,60 @@ class Catalog:
 
     def defaults(self, kind: str) -> dict[str, Any]:
         """Return, by name, each part of a kind that can be built without settings."""
-        return {
-            offer.name: offer.cls()
-            for offer in self.of_kind(kind)
-            if all(field.default is not attrs.NOTHING for field in attrs.fields(offer.cls) if field.init)
-        }
+        parts = {}
+        for name in self.names(kind):
+            with contextlib.suppress(Exception):  # Whoever asks for that part by name will see its fault.
+                parts[name] = self.find(kind, name).cls()
+        return parts
 
-
-def offers_of(plugin: object, distribution: str, version: str) -> list[Offer]:
-    """Call a plugin's hooks, and check what they return."""
-    # A manager of its own keeps one plugin's failure from the rest.
-    manager = pluggy.PluginManager(PROJECT)
-    manager.add_hookspecs(Hooks)
-    manager.register(plugin)
-    manager.check_pending()
-    offers = []
-    for kind, plural in PLURALS.items():
-        for classes in getattr(manager.hook, f"register_{plural}")():
-            for name, cls in classes.items():
-                _check_class(kind, name, cls)
-                offers.append(Offer(kind, name, cls, distribution, version))
-    return offers
-
-
-def _check_class(kind: str, name: str, cls: Any) -> None:
-    if not isinstance(name, str):
-        raise RegistryError(f"the name of a {kind} must be text, not {name!r}")
-    if not (isinstance(cls, type) and issubclass(cls, INTERFACES[kind])):
-        raise RegistryError(f'{kind} "{name}" must be a subclass of latentvol.{INTERFACES[kind].__name__}')
-    if inspect.isabstract(cls):
-        raise RegistryError(f'{kind} "{name}" lacks {", ".join(sorted(getattr(cls, "__abstractmethods__", ())))}')
-    if "__attrs_attrs__" not in vars(cls) and vars(cls).get("__annotations__"):
-        raise RegistryError(f'{kind} "{name}" declares fields, so it needs @attrs.frozen(kw_only=True)')
+    def _load(self, entry: metadata.EntryPoint) -> None:
+        try:
+            offers = load(entry)
+        except KeyboardInterrupt:
+            self._waiting.insert(0, entry)
+            raise
+        except (Exception, SystemExit) as error:
+            distribution = provider(entry)[0]
+            self._left_out.append(distribution)
+            cause = error if isinstance(error, RegistryError) else f"{type(error).__name__}: {error}"
+            warnings.warn(f'plugin "{entry.name}" of {distribution} is left out: {cause}', PluginWarning, stacklevel=2)
+        else:
+            self._loaded += offers
 
 
 @functools.cache
 def installed() -> Catalog:
     """Return the catalog of this environment."""
-    return Catalog.discover(metadata.entry_points(group=PROJECT))
+    return Catalog(metadata.entry_points(group=PROJECT), _registered)
+
+
+@overload
+def register(cls: str, /) -> Callable[[Part], Part]: ...
+@overload
+def register(cls: Part, /, name: str | None = None) -> Part: ...
+def register(cls: Any, /, name: str | None = None) -> Any:
+    """Offer a class by name in this process, without installing a plugin. Registering a name again replaces it.
+
+    Write `@lv.register("my-name")` above the class's other decorators, or call `lv.register(cls, "my-name")`.
+    Without a name, `GarchDiffusion` becomes "garch-diffusion". An installed plugin's name cannot be taken.
+    """
+    if isinstance(cls, str) and name is None:
+        return functools.partial(register, name=cls)
+    kind = kind_of(cls)
+    name = (
+        re.sub(r"(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])|_", "-", cls.__name__).lower()
+        if name is None
+        else name
+    )
+    check_class(kind, name, cls)
+    for offer in installed().of_kind(kind):
+        if offer.name == name and offer.distribution != SESSION:
+            raise RegistryError(f'{offer.distribution} already offers a {kind} named "{name}"; choose another name')
+    # Nothing shows that the code is what it was, so a new version keeps stored results from being reused.
+    _registered[kind, name] = Offer(kind, name, cls, SESSION, uuid.uuid4().hex[:8])
+    return cls
+
+
+def _being_imported(entry: metadata.EntryPoint) -> bool:
+    module = sys.modules.get(entry.value.partition(":")[0].strip())
+    return bool(getattr(getattr(module, "__spec__", None), "_initializing", False))

@@ -6,6 +6,9 @@ import pluggy
 
 PROJECT = "latentvol"
 
+#: It rises when a change to the interfaces would break plugins. A plugin's module states its own; by default, 1.
+INTERFACE_VERSION = 1
+
 hookimpl = pluggy.HookimplMarker(PROJECT)
 _hookspec = pluggy.HookspecMarker(PROJECT)
 

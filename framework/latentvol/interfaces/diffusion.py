@@ -1,0 +1,131 @@
+"""A model that is written as its equation."""
+
+import abc
+import functools
+import math
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+
+from latentvol.core.arrays import Array
+from latentvol.core.errors import InputError
+from latentvol.core.settings import parameter
+from latentvol.core.state import State
+from latentvol.core.steps import Move, Step
+from latentvol.interfaces.capabilities import Quadrature
+from latentvol.interfaces.diffusion_density import Lamperti
+from latentvol.interfaces.diffusion_domain import evaluated, inferred_domain
+from latentvol.interfaces.diffusion_steps import sub_stepped
+from latentvol.interfaces.diffusion_table import Table
+from latentvol.interfaces.model import ConditionallyNormalModel
+
+_SAMPLE_VARIANCES = np.geomspace(1e-10, 100.0, 25)
+
+
+@attrs.frozen(kw_only=True)
+class DiffusionModel(ConditionallyNormalModel):
+    """One factor with dx = drift(x)dt + diffusion(x)dW, which gives the price its variance(x).
+
+    A subclass declares its parameters and writes those three functions in NumPy, element by element.
+    Simulation, a transition density and the stationary law follow. Any member may be redeclared or overridden.
+    """
+
+    #: The number of sub-steps in one step of a simulation or a particle filter.
+    substeps: ClassVar[int] = 4
+
+    rho: float = parameter(start=-0.5, above=-1, below=1, doc="Correlation of the factor with the price.")
+    vol_premium: float = parameter(
+        start=0.0,
+        measure="pricing",
+        doc="λ: pricing lowers the drift by λ times the factor's height above its floor, or without one its diffusion.",
+    )
+
+    @abc.abstractmethod
+    def drift(self, latent: Array) -> Array:
+        """Return the factor's drift per year in history."""
+
+    @abc.abstractmethod
+    def diffusion(self, latent: Array) -> Array:
+        """Return the coefficient of the factor's Brownian motion."""
+
+    def pricing_drift(self, latent: Array) -> Array:
+        """Return the drift under the pricing measure. This is the convention of both `heston` and `log-ou`."""
+        if not self.vol_premium:
+            return self.drift(latent)
+        floor = self.domain[0]
+        exposure = latent - floor if math.isfinite(floor) else self.diffusion(latent)
+        return np.asarray(self.drift(latent) - self.vol_premium * exposure)
+
+    @property
+    def domain(self) -> tuple[float, float]:
+        """The ends of the factor's range: by default where its diffusion vanishes or a coefficient has no value."""
+        return self._inferred_domain
+
+    @property
+    def coordinates(self) -> str:
+        return "variance" if self._is_variance else super().coordinates
+
+    @property
+    def shocks(self) -> int:
+        return self.substeps
+
+    def latent(self, variance: Array) -> Array:
+        """Return the factor that has each variance, or failing that the nearest."""
+        variance = np.asarray(variance, dtype=float)
+        if self._is_variance:
+            return variance[None]
+        return self._table.inverse(variance.ravel()).reshape(1, *variance.shape)
+
+    def state(self, known: State | float | None = None) -> State:
+        state = super().state(known)
+        if known is None or isinstance(known, State) or math.isclose(state.variance, known, rel_tol=1e-6, abs_tol=1e-9):
+            return state
+        raise InputError(f"{self} cannot have a variance of {known:g}; the nearest is {state.variance:g}")
+
+    def stationary(self) -> State:
+        return self._stationary
+
+    def advance(self, latent: Array, normals: Array, step: Step) -> Move:
+        return sub_stepped(self._table, self._reversions[step.pricing], latent, normals, step)
+
+    def quadrature(self, state: State, step: Step, steps: int, spacing: float) -> Quadrature | None:
+        """See `TransitionDensity.quadrature`."""
+        if not self._table.sign:
+            return None
+        return self._lamperti.quadrature(self._drift_over(step), state, step, steps, spacing)
+
+    def transition(self, before: Array, after: Array, step: Step) -> tuple[Array, Array, Array]:
+        """See `TransitionDensity.transition`."""
+        if self._table.sign:
+            return self._lamperti.transition(self._drift_over(step), before, after, step)
+        move = self.advance(before.reshape(1, 1, -1), np.zeros((self.shocks, len(before))), step)
+        return np.where(after == move.latent[0, 0], 0.0, -np.inf), move.mean[0], move.variance[0]
+
+    def _drift_over(self, step: Step) -> Any:
+        return self.pricing_drift if step.pricing else self.drift
+
+    @functools.cached_property
+    def _inferred_domain(self) -> tuple[float, float]:
+        return inferred_domain(self)
+
+    @functools.cached_property
+    def _is_variance(self) -> bool:
+        same = np.array_equal(evaluated(self.variance, _SAMPLE_VARIANCES), _SAMPLE_VARIANCES)
+        return same and tuple(self.domain) == (0, math.inf)
+
+    @functools.cached_property
+    def _table(self) -> Table:
+        return Table.of(self)
+
+    @functools.cached_property
+    def _reversions(self) -> tuple[float, float]:
+        return self._table.reversion(self.drift), self._table.reversion(self.pricing_drift)
+
+    @functools.cached_property
+    def _lamperti(self) -> Lamperti:
+        return Lamperti.of(self._table)
+
+    @functools.cached_property
+    def _stationary(self) -> State:
+        return self.state_from_latent(*self._table.stationary())

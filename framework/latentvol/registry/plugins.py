@@ -1,0 +1,126 @@
+"""Load one plugin: check that it was written for this latentvol, call its hooks, and check what they return."""
+
+import inspect
+from collections.abc import Mapping
+from importlib import metadata
+from typing import Any
+
+import attrs
+import pluggy
+from packaging.requirements import Requirement
+
+import latentvol
+from latentvol.core.errors import RegistryError, shown, suggestion
+from latentvol.core.settings import declared_fields
+from latentvol.interfaces.estimator import Estimator
+from latentvol.interfaces.filter import Filter, Summarizer
+from latentvol.interfaces.model import LatentModel
+from latentvol.interfaces.pricer import Pricer
+from latentvol.interfaces.regressor import ContinuationRegressor
+from latentvol.interfaces.study import Study
+from latentvol.registry.hooks import INTERFACE_VERSION, PLURALS, PROJECT, Hooks
+
+INTERFACES: dict[str, type] = {
+    "model": LatentModel,
+    "filter": Filter,
+    "summarizer": Summarizer,
+    "regressor": ContinuationRegressor,
+    "pricer": Pricer,
+    "estimator": Estimator,
+    "study": Study,
+}
+
+_HOOKS = {f"register_{plural}": kind for kind, plural in PLURALS.items()}
+
+
+@attrs.frozen
+class Offer:
+    """One class under one name, and the distribution that it came from."""
+
+    kind: str
+    name: str
+    cls: type
+    distribution: str
+    version: str
+
+    @property
+    def summary(self) -> str:
+        """The first line of the class's docstring."""
+        return (inspect.getdoc(self.cls) or "").partition("\n")[0]
+
+
+def provider(entry: metadata.EntryPoint) -> tuple[str, str]:
+    """Return the name and version of an entry point's distribution."""
+    return (entry.dist.name, entry.dist.version) if entry.dist else (entry.name, "")
+
+
+def load(entry: metadata.EntryPoint) -> list[Offer]:
+    """Return a plugin's offers, or raise whatever is wrong with it."""
+    _check_requirements(entry)
+    plugin = entry.load()
+    if (version := getattr(plugin, "INTERFACE_VERSION", 1)) != INTERFACE_VERSION:
+        raise RegistryError(
+            f"it was written for interface version {version!r}, and this latentvol has version {INTERFACE_VERSION}"
+        )
+    manager, offers = _manager_of(plugin), []
+    for hook, kind in _HOOKS.items():
+        for classes in getattr(manager.hook, hook)():
+            if not isinstance(classes, Mapping):
+                raise RegistryError(f"{hook} must return a dict of classes by name, not {shown(classes)}")
+            for name, cls in classes.items():
+                check_class(kind, name, cls)
+                offers.append(Offer(kind, name, cls, *provider(entry)))
+    return offers
+
+
+def kind_of(cls: Any) -> str:
+    """Return the kind of part that a class makes."""
+    for kind, interface in INTERFACES.items():
+        if isinstance(cls, type) and issubclass(cls, interface):
+            return kind
+    bases = ", ".join(f"lv.{interface.__name__}" for interface in INTERFACES.values())
+    raise RegistryError(f"expected a subclass of one of {bases}, not {shown(cls)}")
+
+
+def check_class(kind: str, name: Any, cls: Any) -> None:
+    """Refuse a name or a class that could not be used."""
+    if not (isinstance(name, str) and name.strip() and name.isprintable()):
+        raise RegistryError(f"the name of a {kind} must be text on one line, not {name!r}")
+    if not (isinstance(cls, type) and issubclass(cls, INTERFACES[kind])):
+        raise RegistryError(f'{kind} "{name}" must be a subclass of latentvol.{INTERFACES[kind].__name__}')
+    if inspect.isabstract(cls):
+        raise RegistryError(f'{kind} "{name}" lacks {", ".join(sorted(getattr(cls, "__abstractmethods__", ())))}')
+    # The decorator consumes each declaration, so one that is still there was never made a field.
+    declaration = type(attrs.field())
+    if any(isinstance(value, declaration) for base in cls.__mro__ for value in vars(base).values()):
+        raise RegistryError(f'{kind} "{name}" declares fields, so it needs @attrs.frozen(kw_only=True)')
+    if untyped := [field.name for field in declared_fields(cls) if "bounds" in field.metadata and field.type is None]:
+        raise RegistryError(f'{kind} "{name}" must give {untyped[0]} a type, as in "{untyped[0]}: float = ..."')
+
+
+def _check_requirements(entry: metadata.EntryPoint) -> None:
+    """pip checks these when it installs the plugin, but lets latentvol be upgraded past them."""
+    if entry.dist is None or entry.dist.name == PROJECT:
+        return
+    for line in entry.dist.requires or []:
+        if line.lower().startswith(PROJECT) and (needed := Requirement(line)).name.lower() == PROJECT:
+            applies = needed.marker is None or needed.marker.evaluate({"extra": ""})
+            if applies and not needed.specifier.contains(latentvol.__version__, prereleases=True):
+                raise RegistryError(f"it needs latentvol{needed.specifier}, and this is {latentvol.__version__}")
+
+
+def _manager_of(plugin: object) -> pluggy.PluginManager:
+    """A manager of its own keeps one plugin's failure from the rest."""
+    manager = pluggy.PluginManager(PROJECT)
+    manager.add_hookspecs(Hooks)
+    manager.register(plugin)
+    callers = {caller.name: caller for caller in manager.get_hookcallers(plugin) or []}
+    for name, caller in callers.items():
+        if name not in _HOOKS and not all(each.optionalhook for each in caller.get_hookimpls()):
+            raise RegistryError(f'this latentvol has no hook "{name}"; {suggestion(name, _HOOKS)}')
+    # pluggy passes over an unmarked function in silence.
+    if unmarked := [name for name in _HOOKS if hasattr(plugin, name) and name not in callers]:
+        raise RegistryError(f"{unmarked[0]} needs the decorator @lv.hookimpl")
+    if not callers:
+        raise RegistryError("it has no hook, such as register_models, marked with @lv.hookimpl")
+    return manager
