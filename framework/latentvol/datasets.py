@@ -1,4 +1,4 @@
-"""Real data that needs no download."""
+"""Data that needs no download: a real price history, and simulated option panels."""
 
 import importlib.util
 from pathlib import Path
@@ -6,8 +6,9 @@ from pathlib import Path
 import pandas as pd
 
 from latentvol.core.errors import InputError
+from latentvol.data.simulated import SimulatedPanel, simulated_panel
 
-__all__ = ["sp500"]
+__all__ = ["SimulatedPanel", "simulated_panel", "sp500"]
 
 
 def sp500() -> pd.Series:

@@ -18,7 +18,8 @@ from latentvol.core.settings import Bounds, checked
 from latentvol.data.books import read_book
 from latentvol.registry.once import once
 
-_DATASETS = {"sp500": datasets.sp500}
+_SIMULATED = "simulated"
+_DATASETS = ("sp500", _SIMULATED)
 _CUTS = ("start", "end", "last")
 
 
@@ -33,19 +34,18 @@ def input_setting(load: Callable[[Any], Any], default: Any = attrs.NOTHING, *, d
 
 def load_prices(source: Any) -> History:
     """Return the history of a file or a data set; a table may cut it by `start`, `end` or `last`."""
-    if isinstance(source, str | Path):
-        source = {"dataset" if source in _DATASETS else "file": source}
+    source = _as_table(source)
     if not isinstance(source, Mapping):
         return History.from_prices(source)
     if "file" in source and "dataset" not in source:
         prices = _read("prices", data.read_prices, source, _CUTS)
+    elif (panel := simulated_source("prices", source, _CUTS)) is not None:
+        prices = panel.prices
     else:
         check_keys("prices", source, ["file", "dataset", *_CUTS])
         if "file" in source or "dataset" not in source:
             raise SettingError('prices needs either "file" or "dataset"')
-        if (name := checked("dataset", source["dataset"], str)) not in _DATASETS:
-            raise SettingError(f"unknown dataset {shown(name)}; {suggestion(name, _DATASETS)}")
-        prices = _DATASETS[name]()
+        prices = datasets.sp500()
     prices = prices.loc[day_of("start", source.get("start")) : day_of("end", source.get("end"))]
     if "last" in source:
         prices = prices.iloc[-checked("last", source["last"], int, Bounds(0)) - 1 :]
@@ -71,8 +71,9 @@ def load_book(source: Any) -> pd.DataFrame:
 
 
 def load_quotes(source: Any) -> pd.DataFrame:
-    """Return the quotes in a file or a DataFrame; a table may cut their quote dates by `start` and `end`."""
-    quotes: pd.DataFrame = _read("quotes", data.read_quotes, source, ("start", "end"))
+    """Return the quotes in a file, a DataFrame or a simulated panel; a table may cut them by `start` and `end`."""
+    panel = simulated_source("quotes", source, ("start", "end"))
+    quotes: pd.DataFrame = panel.quotes if panel else _read("quotes", data.read_quotes, source, ("start", "end"))
     if not isinstance(source, Mapping):
         return quotes
     start, end = (day_of(name, source.get(name)) for name in ("start", "end"))
@@ -87,16 +88,36 @@ def load_quotes(source: Any) -> pd.DataFrame:
 
 def load_dividends(source: Any) -> pd.Series:
     """Return the cash dividends in a file, a DataFrame or a Series, by ex-date."""
-    return _read("dividends", data.read_dividends, source)
+    panel = simulated_source("dividends", source)
+    return panel.dividends if panel else _read("dividends", data.read_dividends, source)
 
 
 def load_rates(source: Any) -> float | pd.Series:
     """Return one rate, or the rates in a file or a DataFrame by date. A Series is taken to hold decimals."""
+    if panel := simulated_source("rates", source):
+        return panel.rates
     if isinstance(source, pd.Series):
         return data.read_rates(source, unit="decimal")
     if isinstance(source, str | Path | Mapping | pd.DataFrame):
         return _read("rates", data.read_rates, source)
     return Market(spot=1, rate=checked("rates", source, float)).rate
+
+
+def simulated_source(name: str, source: Any, others: Iterable[str] = ()) -> datasets.SimulatedPanel | None:
+    """Return the panel that "simulated" names, or None. A table gives the generator's arguments and some `others`."""
+    table = _as_table(source)
+    if not isinstance(table, Mapping) or "dataset" not in table:
+        return None
+    if (dataset := checked("dataset", table["dataset"], str)) != _SIMULATED:
+        known = _DATASETS if name == "prices" else [_SIMULATED]
+        if dataset not in known:
+            raise SettingError(f"unknown dataset {shown(dataset)}; {suggestion(dataset, known)}")
+        return None
+    if "file" in table:
+        raise SettingError(f'{name} needs either "file" or "dataset"; set "{name}" itself to replace the data set')
+    arguments = list(inspect.signature(datasets.simulated_panel).parameters)
+    check_keys(name, table, ["dataset", *arguments, *others])
+    return once(datasets.simulated_panel, **{key: table[key] for key in arguments if key in table})
 
 
 def load_market(source: Any, prices: History | None) -> Market:
@@ -171,6 +192,11 @@ def day_of(name: str, value: Any) -> str | None:
         return str(pd.to_datetime(str(value), format="%Y-%m-%d").date())
     except ValueError:
         raise SettingError(f"{name} must be a date such as 2018-12-31, not {shown(value)}") from None
+
+
+def _as_table(source: Any) -> Any:
+    """Return the table for which a name or a path is short."""
+    return {"dataset" if source in _DATASETS else "file": source} if isinstance(source, str | Path) else source
 
 
 def _read(name: str, reader: Callable[..., Any], source: Any, others: Iterable[str] = ()) -> Any:
