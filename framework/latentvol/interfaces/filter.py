@@ -1,6 +1,7 @@
 """The interfaces of a filter and of a summary of its cloud."""
 
 import abc
+import hashlib
 import warnings
 from collections.abc import Iterator
 from typing import Any, ClassVar
@@ -22,7 +23,8 @@ from latentvol.interfaces.method import Method, name_of
 from latentvol.interfaces.model import LatentModel
 from latentvol.numerics import single_threaded_blas, weighted_means, weighted_quantiles
 
-_QUANTILES = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
+_LEVELS = np.concatenate([[0.005, 0.01], np.arange(1, 40) / 40, [0.99, 0.995]])
+_TABULATED = 0.05, 0.25, 0.5, 0.75, 0.95
 _COLLAPSED_SAMPLE_SIZE = 2.0
 
 
@@ -62,16 +64,32 @@ class Filter(Method, abc.ABC):
         if state is None:
             history.require_movement()
         observations = history.observations(diagnose=True)
-        clouds = self.scan(model, model.state(state), observations, Streams(seed).generator("filter"))
-        rows = []
+        known = model.state(state)
+        # A filter that goes on from where it stopped must not meet the same random numbers again.
+        key = [hashlib.sha256(known.latent.tobytes()).hexdigest()] if isinstance(state, State) else []
+        clouds = self.scan(model, known, observations, Streams(seed).generator("filter", *key))
+        rows, quantiles = [], []
         with single_threaded_blas(), progress("Filtering", len(observations)) as advance:
             for cloud in clouds:
-                rows.append(_describe(model, cloud))
+                variances = np.ascontiguousarray(model.variances(cloud.latent))
+                quantiles.append(weighted_quantiles(np.sqrt(variances), cloud.weights, _LEVELS)[0])
+                diagnostics = (values[0] for values in cloud.diagnostics.values())
+                rows.append([weighted_means(variances, cloud.weights)[0], cloud.log_likelihood[0], *diagnostics])
                 advance()
-        frame = _tabulate(history, np.array(rows)[history.last_steps], list(cloud.diagnostics))
+        dates, kept = history.prices.index[1:], history.last_steps
+        spread = pd.DataFrame(np.array(quantiles)[kept], dates, _LEVELS)
+        frame = pd.DataFrame(np.array(rows)[kept], dates, ["variance", "log_likelihood", *cloud.diagnostics])
+        frame.insert(0, "log_return", history.log_returns)
+        frame.insert(2, "volatility", np.sqrt(frame["variance"]))
+        for position, level in enumerate(_TABULATED, start=3):
+            frame.insert(position, f"volatility_{round(100 * level):02d}", spread[level])
         self._vet(frame, cloud.weights.shape[1])
         today = model.state_from_latent(cloud.latent[:, 0], cloud.weights[0])
-        return Track(float(frame["log_likelihood"].sum()), today, frame)
+        return Track(float(frame["log_likelihood"].sum()), today, frame, spread)
+
+    def update(self, model: LatentModel, state: State, last_price: float, price: float, *, seed: int = 0) -> Track:
+        """Take in one new daily price. `state` is what was known at `last_price`, such as a saved `track.state`."""
+        return self.run(model, [last_price, price], state=model.state(state), seed=seed)
 
     def _vet(self, frame: pd.DataFrame, points: int) -> None:
         finite = np.isfinite(frame[["variance", "log_likelihood"]]).all(axis=1)
@@ -90,24 +108,6 @@ class Filter(Method, abc.ABC):
                     WeightCollapseWarning,
                     stacklevel=3,
                 )
-
-
-def _describe(model: LatentModel, cloud: Cloud) -> list[float]:
-    variances = np.ascontiguousarray(model.variances(cloud.latent))
-    return [
-        weighted_means(variances, cloud.weights)[0],
-        *weighted_quantiles(np.sqrt(variances), cloud.weights, _QUANTILES)[0].tolist(),
-        cloud.log_likelihood[0],
-        *(values[0] for values in cloud.diagnostics.values()),
-    ]
-
-
-def _tabulate(history: History, rows: Array, diagnostics: list[str]) -> pd.DataFrame:
-    quantiles = [f"volatility_{round(100 * level):02d}" for level in _QUANTILES]
-    frame = pd.DataFrame(rows, history.prices.index[1:], ["variance", *quantiles, "log_likelihood", *diagnostics])
-    frame.insert(0, "log_return", history.log_returns)
-    frame.insert(2, "volatility", np.sqrt(frame["variance"]))
-    return frame
 
 
 @attrs.frozen(kw_only=True)

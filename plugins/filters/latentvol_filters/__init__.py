@@ -1,7 +1,7 @@
 """The built-in filters and summarizers."""
 
 import latentvol as lv
-from latentvol_filters.grid import Grid
+from latentvol_filters.grid.filter import Grid
 from latentvol_filters.moments import Moments
 from latentvol_filters.sir import Sir
 
