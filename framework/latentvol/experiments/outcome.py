@@ -1,33 +1,15 @@
 """How a piece of work ended: its value or its error, and the warnings that it gave."""
 
-import builtins
-import contextlib
-import contextvars
-import threading
 import time
 import traceback
-import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import attrs
 
 from latentvol.core import errors
-from latentvol.numerics import single_threaded_blas
-
-
-@attrs.frozen
-class Doubt:
-    """A warning, as text."""
-
-    category: str
-    message: str
-
-    @property
-    def cls(self) -> type[Warning]:
-        """The class of Python's or of latentvol's that has this name, or else `UserWarning`."""
-        found = getattr(errors, self.category, None) or getattr(builtins, self.category, None)
-        return found if isinstance(found, type) and issubclass(found, Warning) else UserWarning
+from latentvol.interfaces.doubts import Doubt as Doubt
+from latentvol.interfaces.doubts import listening
 
 
 @attrs.frozen
@@ -61,59 +43,9 @@ class Outcome:
 def attempt(work: Callable[[], Any]) -> Outcome:
     """Do some work, and return its outcome instead of raising or warning."""
     start = time.perf_counter()
-    with _LISTENER.listening() as doubts:
+    with listening() as doubts:
         try:
             outcome = Outcome(work())
         except (Exception, SystemExit) as error:
             outcome = Outcome.failed(error)
     return attrs.evolve(outcome, doubts=tuple(dict.fromkeys(doubts)), seconds=time.perf_counter() - start)
-
-
-class _Listener:
-    """Collects warnings by thread.
-
-    The warning filters and BLAS's thread count belong to the whole process, and a Dask worker runs
-    several jobs at once. So the first job to start sets them, and the last to end puts them back.
-    """
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._heard: dict[int, list[list[Doubt]]] = {}
-        self._restore = contextlib.ExitStack()
-
-    @contextlib.contextmanager
-    def listening(self) -> Iterator[list[Doubt]]:
-        thread, doubts = threading.get_ident(), list[Doubt]()
-        with self._lock:
-            if not self._heard:
-                self._take_over()
-            self._heard.setdefault(thread, []).append(doubts)
-        try:
-            yield doubts
-        finally:
-            with self._lock:
-                self._heard[thread].pop()
-                if not self._heard[thread]:
-                    del self._heard[thread]
-                if not self._heard:
-                    self._restore.close()
-
-    def _take_over(self) -> None:
-        # The last job may end on another thread, so the hold on BLAS has a context of its own.
-        context, hold = contextvars.Context(), single_threaded_blas()
-        context.run(hold.__enter__)
-        self._restore.callback(context.run, hold.__exit__, None, None, None)
-        self._restore.enter_context(warnings.catch_warnings())
-        warnings.simplefilter("always", UserWarning)
-        warnings.simplefilter("always", RuntimeWarning)
-        warnings.showwarning = self._hear
-
-    def _hear(self, message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
-        name = next(cls.__name__ for cls in category.__mro__ if cls.__module__ in ("builtins", errors.__name__))
-        heard = dict(self._heard)
-        # A thread that is no job's own belongs to the pool of the only job that is running.
-        if stack := heard.get(threading.get_ident()) or next(iter(heard.values()), None):
-            stack[-1].append(Doubt(name, str(message)))
-
-
-_LISTENER = _Listener()
