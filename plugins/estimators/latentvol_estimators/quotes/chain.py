@@ -1,0 +1,158 @@
+"""One day's quotes, checked and described as a fit needs them."""
+
+import warnings
+from typing import Any, Literal
+
+import attrs
+import numpy as np
+import pandas as pd
+
+import latentvol as lv
+from latentvol.numerics import black_time_value
+
+Errors = Literal["price", "relative", "implied-volatility"]
+Weights = Literal["equal", "spread"]
+
+# As a share of the strike. No pricer resolves less, so a smaller price has no relative error or volatility.
+_NEGLIGIBLE = 1e-6
+_VOLATILITY_BUMP = 0.05
+
+
+@attrs.frozen(eq=False)
+class Chain:
+    """Contracts with their `mid`, in a market.
+
+    A time value is Black's: that of the European contract, undiscounted and per unit of strike.
+    """
+
+    frame: pd.DataFrame
+    book: lv.Book
+    market: lv.Market
+    mid: lv.Array
+    #: Each mid's implied volatility, allowing for early exercise. NaN where there is none.
+    volatility: lv.Array
+
+    @classmethod
+    def of(cls, quotes: Any, market: Any, errors: Errors) -> "Chain":
+        """Return the quotes that have an error of this kind, and warn of the others."""
+        if not isinstance(quotes, pd.DataFrame):
+            raise lv.InputError(f"quotes must be a DataFrame, as read_quotes returns, not a {type(quotes).__name__}")
+        if not len(quotes):
+            raise lv.InputError("there are no quotes to fit to")
+        _require_one_chain(quotes)
+        book, mid = lv.Book.from_frame(quotes), _mids(quotes)
+        frame = quotes.assign(mid=mid)
+        implied = lv.implied_volatility(frame, market, column="mid", reasons=True)
+        chain = cls(frame, book, market, mid, implied["implied_volatility"].to_numpy())
+        kept, counts = np.ones(len(frame), bool), []
+        for reason, failing in chain._faults(errors).items():
+            if count := int((kept & failing).sum()):
+                counts.append(f"{count:,} {reason}")
+            kept &= ~failing
+        if not kept.any():
+            raise lv.InputError(f"none of the quotes can be fitted: {'; '.join(counts)}")
+        if counts:
+            warnings.warn(f"quotes left out of the fit: {'; '.join(counts)}", lv.DataWarning, stacklevel=4)
+        return cls(frame[kept], book.take(kept), market, mid[kept], chain.volatility[kept])
+
+    def __len__(self) -> int:
+        return len(self.mid)
+
+    @property
+    def log_moneyness(self) -> lv.Array:
+        return np.asarray(np.log(self.market.forward(self.book.maturity) / self.book.strike))
+
+    @property
+    def unit(self) -> lv.Array:
+        """What one unit of time value is worth today."""
+        return np.asarray(self.market.discount(self.book.maturity) * self.book.strike)
+
+    @property
+    def forward_payoff(self) -> lv.Array:
+        """The price of each European contract, less its time value."""
+        maturity = self.book.maturity
+        return np.asarray(self.market.discount(maturity) * self.book.payoff(self.market.forward(maturity)))
+
+    @property
+    def exercise_value(self) -> lv.Array:
+        return np.asarray(self.book.payoff(self.market.spot) * self.book.exercisable_today)
+
+    @property
+    def spread(self) -> lv.Array:
+        """The ask less the bid; NaN where either is unknown."""
+        return np.asarray(_numbers(self.frame, "ask") - _numbers(self.frame, "bid"))
+
+    def time_values(self, volatility: lv.Array) -> lv.Array:
+        return black_time_value(self.log_moneyness, volatility * np.sqrt(self.book.maturity))
+
+    def implied(self, prices: lv.Array) -> lv.Array:
+        """Return the implied volatility of each contract at these prices, or NaN."""
+        table = lv.implied_volatility(self.frame.assign(price=prices), self.market, reasons=True)
+        return np.asarray(table["implied_volatility"].to_numpy())
+
+    def level(self, rows: lv.Array) -> float:
+        """Return the volatility near the money among these rows, or else among all, or else a usual one."""
+        for among in rows, np.arange(len(self)):
+            if len(known := among[np.isfinite(self.volatility[among])]):
+                nearest = known[np.argsort(np.abs(self.log_moneyness[known]), kind="stable")[:3]]
+                return float(np.median(self.volatility[nearest]))
+        return 0.2
+
+    def responses(self) -> tuple[lv.Array, lv.Array]:
+        """Return each price's change for a unit of volatility, and for a unit change in the European price."""
+        bumped = self.volatility * (1 + _VOLATILITY_BUMP)
+        rise = self.unit * (self.time_values(bumped) - self.time_values(self.volatility))
+        # Deep in the money the European price hardly moves, and a rise so small would be lost in rounding.
+        shift = np.maximum(rise, _NEGLIGIBLE * self.book.strike * (self.exercise_value > 0))
+        moved = self.implied(self.mid + shift)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            share = shift / (self.unit * (self.time_values(moved) - self.time_values(self.volatility)))
+        share = np.where((share > 0) & (self.book.exercise == "american"), np.clip(share, 0.05, 2.0), 1.0)
+        return share * rise / (bumped - self.volatility), share
+
+    def _faults(self, errors: Errors) -> dict[str, lv.Array]:
+        book, spot = self.book, self.market.spot
+        ceiling = np.maximum(
+            np.where(book.sign > 0, spot, book.strike), self.unit + self.forward_payoff * (book.sign > 0)
+        )
+        faults = {
+            "with no price": ~np.isfinite(self.mid),
+            "with a negative price": self.mid < 0,
+            "that expire today": book.maturity <= lv.SAME_TIME,
+            "dearer than the spot (a call) or the strike (a put)": self.mid >= ceiling,
+        }
+        if errors == "relative":
+            faults["too near zero for a relative error"] = self.mid < _NEGLIGIBLE * book.strike
+        if errors == "implied-volatility":
+            faults["with no implied volatility"] = ~(self.time_values(self.volatility) >= _NEGLIGIBLE)
+        return faults
+
+
+def _numbers(quotes: pd.DataFrame, column: str) -> lv.Array:
+    if column not in quotes:
+        return np.full(len(quotes), np.nan)
+    if isinstance(cells := quotes[column], pd.DataFrame):
+        raise lv.InputError(f'the quotes have two columns named "{column}"')
+    values = pd.to_numeric(cells, errors="coerce")
+    if (unread := (values.isna() & cells.notna()).to_numpy()).any():
+        row = int(unread.argmax())
+        raise lv.InputError(f'quote {quotes.index[row]}: {column} "{cells.iloc[row]}" is not a number')
+    return np.asarray(values.to_numpy(float, na_value=np.nan))
+
+
+def _mids(quotes: pd.DataFrame) -> lv.Array:
+    if "mid" in quotes:
+        return _numbers(quotes, "mid")
+    if "bid" in quotes and "ask" in quotes:
+        return (_numbers(quotes, "bid") + _numbers(quotes, "ask")) / 2
+    if "price" in quotes:
+        return _numbers(quotes, "price")
+    raise lv.InputError('the quotes need a column "mid", or "bid" and "ask", or "price"')
+
+
+def _require_one_chain(quotes: pd.DataFrame) -> None:
+    for column, noun in ("quote_date", "dates"), ("underlying", "underlyings"):
+        if column in quotes and (count := len(quotes[[column]].dropna().drop_duplicates())) > 1:
+            raise lv.InputError(
+                f'the quotes are of {count} {noun}, and a market describes one; select one value of "{column}"'
+            )

@@ -1,0 +1,104 @@
+"""Cheap time values that steer a search. Their errors do not reach the result, which the pricer corrects."""
+
+import math
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+import pandas as pd
+
+import latentvol as lv
+from latentvol.numerics import black_time_value, condensed
+from latentvol_estimators.quotes.chain import Chain
+
+# In deviations of the log price: the period of the trapezoid rule, and the inverse of its finest detail.
+_PERIOD, _BANDWIDTH = 48.0, 24.0
+_MOST_NODES = 1024
+_STATE_POINTS = 8
+
+
+class Guide(NamedTuple):
+    """A chain's time values under a model and state, and the step in a coordinate that shows their slope."""
+
+    time_values: Callable[[Any, lv.State], lv.Array]
+    step: float
+    #: Whether they are European. If not, they hold the early-exercise premium already.
+    european: bool = True
+
+
+def guide_for(model: lv.LatentModel, chain: Chain, pricer: lv.Pricer, seed: int) -> Guide:
+    """Return the cheapest guide that the model allows."""
+    if isinstance(model, lv.CharacteristicFunction):
+        return Guide(_Transform.of(chain).time_values, 1e-6)
+    coarse = lv.pricer("pde", accuracy="fast")
+    if coarse.obstacle(model) is None:
+        # Measured against their forwards, all the contracts are puts in one market, and share one march.
+        strikes = np.exp(-chain.log_moneyness)
+        puts = pd.DataFrame({"kind": "put", "strike": strikes, "maturity": chain.book.maturity, "exercise": "european"})
+        value = _valuer(coarse, lv.Book.from_frame(puts), lv.Market(spot=1.0), seed)
+        return Guide(lambda *trial: (value(*trial) - np.maximum(strikes - 1, 0.0)) / strikes, 0.03)
+    price = _valuer(pricer, chain.book, chain.market, seed)
+    return Guide(lambda *trial: (price(*trial) - chain.forward_payoff) / chain.unit, 0.05, european=False)
+
+
+def _valuer(pricer: lv.Pricer, book: lv.Book, market: lv.Market, seed: int) -> Callable[[Any, lv.State], lv.Array]:
+    def value(model: Any, state: lv.State) -> lv.Array:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", lv.AccuracyWarning)  # A trial is not the user's model.
+            return pricer.value_all(model, book, market, state, lv.Streams(seed)).price
+
+    return value
+
+
+class _Expiry(NamedTuple):
+    maturity: float
+    rows: lv.Array
+    nodes: lv.Array
+    #: What the real and imaginary parts of the integrand at each node add to each time value.
+    weights: lv.Array
+
+
+@attrs.frozen(eq=False)
+class _Transform:
+    """Lewis's formula by the trapezoid rule, on nodes that the quotes fix once for all trials.
+
+    The `fourier` pricer adapts its nodes to each model, which takes ten times as long.
+    """
+
+    expiries: list[_Expiry]
+    log_moneyness: lv.Array
+
+    @classmethod
+    def of(cls, chain: Chain) -> "_Transform":
+        expiries, log_moneyness = [], chain.log_moneyness
+        for rows in chain.book.groups(chain.book.maturity):
+            maturity, moneyness = float(chain.book.maturity[rows[0]]), log_moneyness[rows, None]
+            deviation = chain.level(rows) * math.sqrt(maturity)
+            spacing = 2 * math.pi / max(_PERIOD * deviation, 2.5 * np.abs(moneyness).max())
+            nodes = spacing * np.arange(min(math.ceil(_BANDWIDTH / deviation / spacing), _MOST_NODES))
+            weights = np.exp(moneyness * (0.5 - 1j * nodes)) * spacing / (math.pi * (nodes**2 + 0.25))
+            expiries.append(_Expiry(maturity, rows, nodes, weights.view(float)))
+        return cls(expiries, log_moneyness)
+
+    def time_values(self, model: Any, state: lv.State) -> lv.Array:
+        latent, chances = _few_points(state)
+        variances, corrections = np.empty((2, len(self.log_moneyness)))
+        for maturity, rows, nodes, weights in self.expiries:
+            characteristic = chances @ np.exp(model.log_characteristic(nodes - 0.5j, maturity, latent))
+            # Black's law with this variance agrees at zero, and leaves a difference that has no poles.
+            variances[rows] = variance = -8 * math.log(min(max(characteristic[0].real, 1e-300), 1.0))
+            difference = np.exp(-variance * (nodes**2 + 0.25) / 2) - characteristic
+            corrections[rows] = weights @ difference.astype(complex, copy=False).view(float)
+        return np.asarray(black_time_value(self.log_moneyness, np.sqrt(variances)) + corrections)
+
+
+def _few_points(state: lv.State) -> tuple[lv.Array, lv.Array]:
+    if len(state.weights) <= _STATE_POINTS:
+        return state.latent, state.weights
+    if len(state.latent) > 1:
+        count = _STATE_POINTS**2
+        return state.draw((np.arange(count) + 0.5) / count), np.full(count, 1 / count)
+    points, weights = condensed(state.latent[0], state.weights, _STATE_POINTS)
+    return points[None], weights

@@ -1,0 +1,78 @@
+"""The `quote-least-squares` estimator."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+
+import latentvol as lv
+from latentvol_estimators.quotes.chain import Chain, Errors, Weights
+from latentvol_estimators.quotes.guides import guide_for
+from latentvol_estimators.quotes.misfit import Loss
+from latentvol_estimators.quotes.pricers import default_pricers
+from latentvol_estimators.quotes.report import fit_of
+from latentvol_estimators.quotes.search import Search
+from latentvol_estimators.quotes.unknowns import Unknowns, free_parameters
+
+
+@attrs.frozen(kw_only=True)
+class QuoteEstimator(lv.Estimator):
+    """What the estimators from quotes share: how errors are measured, and by which pricer."""
+
+    reads: ClassVar[tuple[str, ...]] = ("quotes", "market")
+
+    pricer: lv.Pricer | None = lv.part_setting(
+        "pricer", None, doc="Values the quotes. By default the first of fourier, pde and lsm that can."
+    )
+    errors: Errors = lv.setting("price", doc="What is squared: the error in price, over the mid, or in volatility.")
+    weights: Weights = lv.setting("equal", doc="With spread, each error is counted in its quote's bid-ask spreads.")
+    iterations: int = lv.setting(20, at_least=1, doc="The most times to refresh the early-exercise premia.")
+    tolerance: float = lv.setting(1e-3, above=0, below=1, doc="Stop when a step promises less of the squared error.")
+
+    def obstacle(self, model: lv.LatentModel) -> str | None:
+        obstacle = self.pricer.obstacle(model) if self.pricer else None
+        return obstacle and f"runs a pricer that {obstacle}"
+
+    def _pricers(self, model: lv.LatentModel, chain: Chain) -> list[lv.Pricer]:
+        return [self.pricer] if self.pricer else default_pricers(model, chain)
+
+    def _pose(
+        self, model: lv.LatentModel, free: Sequence[lv.Parameter], evidence: lv.Evidence, seed: int
+    ) -> tuple[Search, list[lv.Pricer]]:
+        chain = Chain.of(evidence.quotes, evidence.market, self.errors)
+        if len(chain) < len(free):
+            raise lv.InputError(f"{len(chain)} quote(s) cannot settle {len(free)} unknowns; list fewer in free")
+        pricers = self._pricers(model, chain)
+        pricers[0].check_contracts(model, chain.book, chain.market)
+        unknowns, loss = Unknowns.of(model, free, evidence, seed), Loss.of(chain, self.errors, self.weights)
+        return Search(unknowns, loss, guide_for(model, chain, pricers[0], seed), seed), pricers
+
+
+@attrs.frozen(kw_only=True)
+class QuoteLeastSquares(QuoteEstimator):
+    """Least squares on one day's European or American quotes, for any parameters and today's variance.
+
+    With `free` as rho, variance and vol_premium it is the second step of AitSahlia, Goswami and Guha.
+    """
+
+    free: tuple[str, ...] | None = lv.setting(
+        None, doc='What to fit; "variance" is today\'s. By default it and all that act under both measures.'
+    )
+    fixed: tuple[str, ...] = lv.setting((), doc="What to leave out of that default.")
+    starts: int = lv.setting(
+        2, at_least=1, at_most=1000, doc="Starting points: the model, then its class's defaults, then random ones."
+    )
+
+    def estimate(self, model: Any, evidence: lv.Evidence, seed: int) -> lv.Fit:
+        search, pricers = self._pose(model, free_parameters(model, self.free, self.fixed), evidence, seed)
+        start = search.best_of(self._starts(search))
+        return fit_of(search, search.settle(pricers, start, self.iterations, self.tolerance))
+
+    def _starts(self, search: Search) -> list[lv.Array]:
+        chain, unknowns = search.loss.chain, search.unknowns
+        variance = chain.level(np.flatnonzero(chain.book.maturity == chain.book.maturity.min())) ** 2
+        given, declared = unknowns.given(variance), unknowns.declared(variance)
+        scatter = lv.Streams(search.seed).generator("starts").normal(size=(max(self.starts - 2, 0), len(given)))
+        starts = [given, declared, *(declared + scatter)][: self.starts]
+        return [given, *(start for start in starts[1:] if not np.allclose(start, given))]

@@ -1,0 +1,166 @@
+"""Minimise a chain's errors with few calls of the pricer.
+
+The search runs on a cheap guide, with the pricer's difference from it held fixed. That difference, mostly the
+early-exercise premium, is then refreshed at the new point, and so on until the point stays.
+"""
+
+import warnings
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+from scipy import optimize
+
+import latentvol as lv
+from latentvol_estimators.quotes.guides import Guide
+from latentvol_estimators.quotes.misfit import Loss, Misfit
+from latentvol_estimators.quotes.unknowns import Unknowns
+
+#: The residual of a trial that the model refuses or cannot price.
+_REFUSED = 1e30
+_MOST_TRIALS = 150
+# A further start replaces an earlier one only if it gains this share, so a warm start is kept on a flat ridge.
+_CLEAR_GAIN = 1e-3
+# As a share of the strike: no change in prices below this is worth another round.
+_EXACT = 1e-8
+
+
+class Anchor(NamedTuple):
+    """A point that the pricer has valued, with the warnings that it gave there."""
+
+    point: lv.Array
+    valuation: lv.Valuation
+    misfit: Misfit
+    residuals: lv.Array
+    doubts: list[warnings.WarningMessage]
+
+    @property
+    def cost(self) -> float:
+        return _mean_square(self.residuals)
+
+    @property
+    def noise(self) -> float:
+        """The mean square that the pricer's own errors give the residuals."""
+        errors = self.valuation.columns.get("numerical_error", self.valuation.std_error)
+        return 0.0 if errors is None else _mean_square(errors * self.misfit.loss.per_price)
+
+
+class Outcome(NamedTuple):
+    anchor: Anchor
+    converged: bool
+    message: str
+
+
+@attrs.frozen(eq=False)
+class Search:
+    """One fit's problem. Every valuation uses `seed`, so a simulation compares trials on common random numbers."""
+
+    unknowns: Unknowns
+    loss: Loss
+    guide: Guide
+    seed: int
+
+    def residuals(self, misfit: Misfit, point: lv.Array) -> lv.Array:
+        try:
+            with np.errstate(all="ignore"):
+                time_values = self.guide.time_values(*self.unknowns.at(point))
+        except lv.LatentVolError:
+            return np.full(len(misfit.prices), _REFUSED)
+        return misfit.residuals(time_values) if np.isfinite(time_values).all() else np.full(len(time_values), _REFUSED)
+
+    def cost(self, misfit: Misfit, point: lv.Array) -> float:
+        return _mean_square(self.residuals(misfit, point))
+
+    def jacobian(self, misfit: Misfit, point: lv.Array, here: lv.Array | None = None) -> lv.Array:
+        """Return (quotes, unknowns): by forward differences from `here`, or else by central ones."""
+        step = self.guide.step if here is not None else max(self.guide.step, 1e-4)
+        columns = []
+        for move in step * np.eye(len(point)):
+            change = self.residuals(misfit, point + move)
+            change = (change - self.residuals(misfit, point - move)) / 2 if here is None else change - here
+            columns.append(change / step * (np.abs(change).max() < _REFUSED / 4))
+        return np.column_stack(columns)
+
+    def descend(self, misfit: Misfit, start: lv.Array) -> tuple[lv.Array, float]:
+        """Return the guide's nearest minimum, and its cost."""
+        lower, upper = self.unknowns.space.box
+        tried: dict[bytes, lv.Array] = {}
+
+        def residuals(move: lv.Array) -> lv.Array:
+            return tried.setdefault(move.tobytes(), self.residuals(misfit, start + move))
+
+        smooth = self.guide.step < 1e-3
+        # Moves are counted from the start, because scipy sizes its first trust region by the starting vector.
+        start = np.clip(start, lower + 1e-4, upper - 1e-4)
+        with np.errstate(all="ignore"):
+            found = optimize.least_squares(
+                residuals,
+                np.zeros(len(start)),
+                lambda move: self.jacobian(misfit, start + move, tried[move.tobytes()]),
+                (lower - start, upper - start),
+                ftol=1e-6 if smooth else 1e-3,
+                xtol=1e-7 if smooth else 1e-2,
+                gtol=1e-15,
+                max_nfev=_MOST_TRIALS,
+            )
+        point, cost = start + found.x, _mean_square(found.fun)
+        # The coordinates flatten towards a bound, so a descent that is heading for one stops short of it.
+        for index, slope in enumerate(found.grad):
+            trial = point.copy()
+            trial[index] = (lower if slope > 0 else upper)[index]
+            if abs(trial[index] - point[index]) < 4 and (there := self.cost(misfit, trial)) < cost:
+                point, cost = trial, there
+        return point, cost
+
+    def best_of(self, starts: Sequence[lv.Array]) -> lv.Array:
+        """Return the lowest of the guide's minima from these starts."""
+        misfit = self.loss.first_misfit(self.guide.european)
+        best, least = starts[0], _REFUSED
+        for start in starts:
+            point, cost = self.descend(misfit, start)
+            if cost < least * (1 - _CLEAR_GAIN) - self._exact:
+                best, least = point, cost
+        return best
+
+    def anchor(self, pricer: lv.Pricer, point: lv.Array) -> Anchor:
+        chain, (model, state) = self.loss.chain, self.unknowns.at(point)
+        with warnings.catch_warnings(record=True) as doubts:
+            warnings.simplefilter("always", lv.LatentVolWarning)
+            valuation = pricer.value_all(model, chain.book, chain.market, state, lv.Streams(self.seed))
+        time_values = self.guide.time_values(model, state)
+        misfit = self.loss.misfit(time_values, valuation.price, self.guide.european)
+        return Anchor(point, valuation, misfit, misfit.residuals(time_values), doubts)
+
+    def settle(self, pricers: Sequence[lv.Pricer], start: lv.Array, rounds: int, tolerance: float) -> Outcome:
+        """Refresh the premia until the point stays. Each pricer hands over to the next if its own error shows."""
+        pricer, *finer = pricers
+        best = self.anchor(pricer, start)
+        with lv.progress("Fitting to the quotes") as advance:
+            for _ in range(rounds):
+                if finer and best.noise > best.cost / 4:
+                    best = self.anchor(pricer := finer.pop(0), best.point)
+                point, promised = self.descend(best.misfit, best.point)
+                gain = best.cost - promised
+                if gain <= tolerance * best.cost + 1e-4 * best.noise + self._exact:
+                    return Outcome(best, True, "no step promises a further gain")
+                for share in 1.0, 0.4, 0.1:
+                    trial = self.anchor(pricer, best.point + share * (point - best.point))
+                    if trial.cost < best.cost:
+                        best = trial
+                        break
+                    # The guide's slope is not quite the pricer's, so a small promise may be an empty one.
+                    if gain <= 0.02 * best.cost + best.noise:
+                        return Outcome(best, True, "no step gains more than the pricer's own error")
+                else:
+                    return Outcome(best, False, f"no step gains, though the slope promises {gain / best.cost:.0%}")
+                advance()
+        return Outcome(best, False, f"the errors were still falling after {rounds} iterations")
+
+    @property
+    def _exact(self) -> float:
+        return _mean_square(_EXACT * self.loss.chain.book.strike * self.loss.per_price)
+
+
+def _mean_square(values: lv.Array) -> float:
+    return float(values @ values) / len(values)
