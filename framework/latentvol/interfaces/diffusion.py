@@ -32,7 +32,7 @@ class DiffusionModel(ConditionallyNormalModel):
     """
 
     #: The number of sub-steps in one step of a simulation or a particle filter.
-    substeps: ClassVar[int] = 4
+    substeps: ClassVar[int] = 2
 
     rho: float = parameter(start=-0.5, above=-1, below=1, doc="Correlation of the factor with the price.")
     vol_premium: float = parameter(
@@ -87,7 +87,7 @@ class DiffusionModel(ConditionallyNormalModel):
         return self._stationary
 
     def advance(self, latent: Array, normals: Array, step: Step) -> Move:
-        return sub_stepped(self._table, self._reversions[step.pricing], latent, normals, step)
+        return sub_stepped(self._table, latent, normals, step)
 
     def quadrature(self, state: State, step: Step, steps: int, spacing: float) -> Quadrature | None:
         """See `TransitionDensity.quadrature`."""
@@ -117,10 +117,6 @@ class DiffusionModel(ConditionallyNormalModel):
     @functools.cached_property
     def _table(self) -> Table:
         return Table.of(self)
-
-    @functools.cached_property
-    def _reversions(self) -> tuple[float, float]:
-        return self._table.reversion(self.drift), self._table.reversion(self.pricing_drift)
 
     @functools.cached_property
     def _lamperti(self) -> Lamperti:

@@ -155,9 +155,12 @@ class Lamperti:
     def _flow(self, drift: Drift, points: Array, years: float) -> Array:
         """Return where the drift alone carries these points, roughly."""
         memory = years / 4 * special.exprel(min(-self.table.reversion(drift) * years / 4, 50.0))
-        ends = self.table.ends
+        points = np.clip(points, *self.table.ends)
+        # A long stride could pass a point of rest, which the true motion never does.
+        rests = self.table.rests(drift)
+        cell = np.clip(np.searchsorted(rests, points), 1, len(rests) - 1)
         for _ in range(4):
-            points = np.clip(points + memory * evaluated(drift, np.clip(points, *ends)), *ends)
+            points = np.clip(points + memory * evaluated(drift, points), rests[cell - 1], rests[cell])
         return points
 
     def _position(self, points: Array) -> Array:

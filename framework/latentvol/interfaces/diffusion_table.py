@@ -63,6 +63,14 @@ class Table:
         points = self.axis.factor(self.axis.position(np.array(self.centre)) + np.array([-1e-3, 1e-3]))
         return float(-np.diff(evaluated(drift, points))[0] / np.diff(points)[0])
 
+    def rests(self, drift: Callable[[Array], Array]) -> Array:
+        """Return the table's ends, and between them each factor at which the drift changes sign."""
+        points = self.axis.factor(self.positions)
+        drifts = evaluated(drift, points)
+        cells = np.flatnonzero((drifts[:-1] > 0) != (drifts[1:] > 0))
+        roots = points[cells] - drifts[cells] * np.diff(points)[cells] / np.diff(drifts)[cells]
+        return np.concatenate([points[:1], roots, points[-1:]])
+
     def inverse(self, variance: Array) -> Array:
         """Return the factor with each variance, or the nearest, where the variance is monotone around the centre."""
         points = self.axis.factor(self.positions)
