@@ -89,7 +89,7 @@ def _solve(book: Book, prices: Array, market: Market) -> Array:
         maturity, american = float(book.maturity[rows[0]]), book.exercise[rows[0]] == "american"
         # Without cash dividends or a reason to exercise early, Black's formula is the whole answer.
         if market.dividends_until(maturity) or (american and market.rewards_exercise(book.sign[rows[0]], maturity)):
-            pieces += [(rows[part], american, _spans(market, maturity)) for part in block_slices(len(rows), 256)]
+            pieces += [(rows[part], american, spans(market, maturity)) for part in block_slices(len(rows), 256)]
 
     def invert(piece: tuple[Array, bool, tuple[Array, Array, Array, Array]]) -> None:
         rows, american, spans = piece
@@ -100,7 +100,7 @@ def _solve(book: Book, prices: Array, market: Market) -> Array:
     return np.asarray(volatilities)
 
 
-def _spans(market: Market, maturity: float) -> tuple[Array, Array, Array, Array]:
+def spans(market: Market, maturity: float) -> tuple[Array, Array, Array, Array]:
     """Cut an option's life at each dividend and each point of the curve: ends, rates, growth rates and cash."""
     dividends = [(min(time, maturity), amount) for time, amount in market.dividends_until(maturity)]
     knots = [time for time, _ in market.rate if time < maturity] if isinstance(market.rate, tuple) else []

@@ -4,8 +4,8 @@ from scipy import special, stats
 
 import latentvol as lv
 from contracts import CALM, SP500, TwoFactors
-from latentvol_filters.resampling import resample
-from latentvol_filters.weights import reweigh
+from latentvol_filters.particles.resampling import resample
+from latentvol_filters.particles.weights import reweigh
 
 
 def test_the_likelihood_of_the_sp500_averages_within_three_of_the_exact_one(sp500):
@@ -48,7 +48,7 @@ def test_systematic_resampling_matches_its_numpy_twin():
     latent, due = np.tile(np.arange(101, dtype="f4"), (2, 40, 1)), np.arange(40) > 0
     offset = np.random.default_rng(1).random()
     expected = [np.searchsorted(np.cumsum(row, dtype=float), (np.arange(101) + 1 - offset) / 101) for row in weights]
-    resample(latent, weights, due, np.random.default_rng(1))
+    resample(latent, weights, due, "systematic", np.random.default_rng(1))
     np.testing.assert_array_equal(latent[1, 1:], expected[1:])
     np.testing.assert_array_equal(latent[1, 0], np.arange(101))
     np.testing.assert_allclose(weights[1:], 1 / 101)

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from latentvol.core.errors import LatentVolError
+from latentvol.core.text import printable
 
 _SHOW_CURSOR = b"\x1b[?25h\n"
 
@@ -25,11 +26,6 @@ def run_command(command: Callable[..., Any]) -> None:
     except LatentVolError as error:
         print(f"error: {printable(str(error))}", file=sys.stderr)
         sys.exit(2)
-
-
-def printable(text: str) -> str:
-    """Return text with its control characters spelled out, so that it cannot command a terminal."""
-    return "".join(character if character.isprintable() else ascii(character)[1:-1] for character in text)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import uuid
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ _LARGEST_FILE = 2**30
 
 def write_json(path: str | os.PathLike[str], content: Any) -> None:
     """Write strict JSON, and replace an existing file only once the new one is whole."""
-    target, text = _path(path), json.dumps(content, allow_nan=False)
+    target, text = Path(os.path.realpath(_path(path))), json.dumps(content, allow_nan=False)
     draft = target.parent / f".{uuid.uuid4().hex}.tmp"
     try:
         try:
@@ -21,6 +22,8 @@ def write_json(path: str | os.PathLike[str], content: Any) -> None:
                 file.write(text + "\n")
                 file.flush()
                 os.fsync(file.fileno())
+            if target.exists():
+                shutil.copymode(target, draft)
             draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)
@@ -38,9 +41,18 @@ def read_json(path: str | os.PathLike[str]) -> Any:
     except OSError as error:
         raise InputError(f"cannot read {source}: {error.strerror}") from None
     try:
-        return json.loads(content)
+        return json.loads(content, object_pairs_hook=_table)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{source} is not valid JSON: {error}") from None
+
+
+def _table(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    table = {}
+    for key, value in pairs:
+        if key in table:
+            raise ValueError(f"the key {shown(key)} is repeated")
+        table[key] = value
+    return table
 
 
 def _path(path: Any) -> Path:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from latentvol.core.arrays import Array
 from latentvol.core.errors import InputError, SettingError, shown
 from latentvol.core.settings import Bounds, checked, setting
+from latentvol.core.viewed import Viewed
 
 Schedule = tuple[tuple[float, float], ...]
 
@@ -68,7 +69,7 @@ def _dividends(value: Any) -> Schedule:
 
 
 @attrs.frozen(kw_only=True)
-class Market:
+class Market(Viewed):
     """Today's spot, with the rates and dividends that carry it forward.
 
     `rate` is continuously compounded: one number, or a curve of (time in years, zero rate) with a

@@ -1,7 +1,7 @@
 """What pricers return."""
 
 import abc
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -10,10 +10,14 @@ import pandas as pd
 
 from latentvol.core.arrays import Array
 from latentvol.core.book import with_columns
-from latentvol.core.errors import InputError
+from latentvol.core.errors import InputError, shown
 from latentvol.core.market import Market
+from latentvol.core.readable import brief
 from latentvol.core.state import State
 from latentvol.core.viewed import Plotted
+
+_MOST_BOOK_COLUMNS = 7
+_ESSENTIAL = "expiry", "kind", "strike", "maturity", "bid", "ask", "mid"
 
 
 class ExerciseRule(Plotted, abc.ABC):
@@ -26,11 +30,20 @@ class ExerciseRule(Plotted, abc.ABC):
         """Return, for each contract, whether to exercise today. The spot and state default to those priced."""
 
     @abc.abstractmethod
-    def boundary(self, state: State | float | None = None) -> pd.DataFrame:
+    def boundary(self, state: State | float | None = None, *, contracts: Sequence[int] | None = None) -> pd.DataFrame:
         """Return a row for each `contract` and `time`, with its `kind`, `strike`, `maturity` and `boundary`.
 
         That is the spot at which exercise begins: zero for a put that is held at any spot, and infinity for a call.
+        `contracts` picks some of them by position.
         """
+
+    @staticmethod
+    def chosen(contracts: Sequence[int] | None, count: int) -> list[int]:
+        """Return the positions that `contracts` asks for, checked."""
+        rows = np.arange(count) if contracts is None else np.ravel(contracts)
+        if rows.dtype.kind not in "iu" or not len(rows) or rows.min() < 0 or rows.max() >= count:
+            raise InputError(f"contracts must list positions from 0 to {count - 1}, not {shown(contracts)}")
+        return [int(row) for row in rows]
 
     def to_frame(self) -> pd.DataFrame:
         """Return `boundary()`."""
@@ -67,7 +80,7 @@ class Pricing(Plotted):
     market: Market | None = None
 
     def __repr__(self) -> str:
-        return str(self.to_frame())
+        return brief(essentials(self))
 
     def to_frame(self) -> pd.DataFrame:
         """Return the book with `price`, `std_error` and the pricer's further columns."""
@@ -99,8 +112,15 @@ class Greeks(Plotted):
     columns: Mapping[str, Array]
 
     def __repr__(self) -> str:
-        return str(self.to_frame())
+        return brief(essentials(self))
 
     def to_frame(self) -> pd.DataFrame:
         """Return the book with the price and the Greeks. A simulation adds their standard errors."""
         return with_columns(self.book, self.columns)
+
+
+def essentials(result: Pricing | Greeks) -> pd.DataFrame:
+    """Return the table to show. A wide book keeps only its terms and quotes, so that the results stay in sight."""
+    if result.book.shape[1] > _MOST_BOOK_COLUMNS:
+        result = attrs.evolve(result, book=result.book.loc[:, result.book.columns.isin(_ESSENTIAL)])
+    return result.to_frame()

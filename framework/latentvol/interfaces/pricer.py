@@ -80,7 +80,7 @@ class Pricer(Method, abc.ABC):
         self.check_contracts(model, contracts, market)
         valuation = self.value_all(model, contracts, market, model.state(state), Streams(seed))
         errors = np.zeros(len(frame)) if valuation.std_error is None else valuation.std_error
-        return Pricing(frame, valuation.price, errors, valuation.columns, valuation.replicates, valuation.rule)
+        return Pricing(frame, valuation.price, errors, valuation.columns, valuation.replicates, valuation.rule, market)
 
     def greeks(
         self,

@@ -3,20 +3,23 @@
 from latentvol.numerics.black import black_time_value
 from latentvol.numerics.blocks import block_slices, run_blocks, single_threaded_blas, thread_count
 from latentvol.numerics.compile import inline, kernel
+from latentvol.numerics.implied import black_deviations
 from latentvol.numerics.jumps import draw_jumps, land_jumps
 from latentvol.numerics.normals import normal_tails, standard_normals
-from latentvol.numerics.quadrature import condensed, normal_scores
+from latentvol.numerics.quadrature import condensed, gamma_quantiles, normal_scores
 from latentvol.numerics.stencils import nearest_stencils, stencil_weights
 from latentvol.numerics.vector_maths import exp32, exp64, inverse_root32, log32, normal_cdf32
 from latentvol.numerics.weighted import weighted_means, weighted_quantiles
 
 __all__ = [
+    "black_deviations",
     "black_time_value",
     "block_slices",
     "condensed",
     "draw_jumps",
     "exp32",
     "exp64",
+    "gamma_quantiles",
     "inline",
     "inverse_root32",
     "kernel",

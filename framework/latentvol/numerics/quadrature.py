@@ -1,6 +1,9 @@
 """Small sets of weighted points that stand in for a law."""
 
+import math
+
 import numpy as np
+from scipy import special
 
 from latentvol.core.arrays import Array
 
@@ -14,6 +17,14 @@ def normal_scores(points: int = 281) -> tuple[Array, Array]:
     scores = np.linspace(-7.0, 7.0, points)
     weights = np.exp(-(scores**2) / 2)
     return scores, weights / weights.sum()
+
+
+def gamma_quantiles(shape: float, scores: Array) -> Array:
+    """Return the quantiles of a gamma law of unit scale at these increasing normal scores."""
+    if shape > 1e6:  # Wilson and Hilferty's cube is exact to rounding here.
+        return np.asarray(shape * (1 - 1 / (9 * shape) + scores / (3 * math.sqrt(shape))) ** 3)
+    tails, lower = special.ndtr(-np.abs(scores)), scores < 0
+    return np.concatenate([special.gammaincinv(shape, tails[lower]), special.gammainccinv(shape, tails[~lower])])
 
 
 def condensed(values: Array, weights: Array, points: int) -> tuple[Array, Array]:

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import special
 
 import latentvol as lv
-from latentvol.numerics import normal_scores
+from latentvol.numerics import gamma_quantiles, normal_scores
 from latentvol_models.affine import riccati
-from latentvol_models.square_root import NOISELESS, SquareRootStep, gamma_quantiles
+from latentvol_models.square_root import NOISELESS, SquareRootStep
 
 
 @attrs.frozen(kw_only=True)

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import special
 
 import latentvol as lv
-from latentvol.numerics import kernel
+from latentvol.numerics import gamma_quantiles, kernel
 from latentvol_models.bessel import log_scaled_bessel
 
 #: A volatility of variance below this moves no price, and is treated as zero.
@@ -23,14 +23,6 @@ NOISELESS = 1e-6
 _TABLE_REACH = 7.0
 _TABLE_CELLS = 448
 _LEAST_RETURN_VARIANCE = 1e-18
-
-
-def gamma_quantiles(shape: float, scores: lv.Array) -> lv.Array:
-    """Return the quantiles of a gamma law of unit scale at these standard normal scores."""
-    if shape > 1e6:  # Wilson and Hilferty's cube is exact to rounding here.
-        return np.asarray(shape * (1 - 1 / (9 * shape) + scores / (3 * math.sqrt(shape))) ** 3)
-    tails, lower = special.ndtr(-np.abs(scores)), scores < 0
-    return np.concatenate([special.gammaincinv(shape, tails[lower]), special.gammainccinv(shape, tails[~lower])])
 
 
 @attrs.frozen

@@ -4,8 +4,10 @@ import latentvol as lv
 from latentvol_pricers.decomposition.pricer import Decomposition
 from latentvol_pricers.fourier.pricer import Fourier
 from latentvol_pricers.lsm.pricer import LeastSquaresMonteCarlo
+from latentvol_pricers.monte_carlo import MonteCarlo
 from latentvol_pricers.pde.pricer import FiniteDifferences
 from latentvol_pricers.regressors.bases import Laguerre, Polynomial, Spline
+from latentvol_pricers.tree.pricer import QuadrinomialTree
 
 
 @lv.hookimpl
@@ -14,7 +16,9 @@ def register_pricers() -> dict[str, type]:
         "cv-decomposition": Decomposition,
         "fourier": Fourier,
         "lsm": LeastSquaresMonteCarlo,
+        "monte-carlo": MonteCarlo,
         "pde": FiniteDifferences,
+        "quadrinomial-tree": QuadrinomialTree,
     }
 
 

@@ -1,7 +1,7 @@
 """The exercise rule that an `lsm` result carries."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import attrs
 import numpy as np
@@ -16,7 +16,7 @@ _DEPTHS = np.concatenate([[0.0], np.geomspace(1e-4, 5.0, 1500)])
 
 
 @attrs.frozen(eq=False, repr=False)
-class FittedRule:
+class FittedRule(lv.ExerciseRule):
     """When to exercise each contract of a book, leaving out any that had expired when it was priced."""
 
     _fitted: FittedBook
@@ -40,7 +40,9 @@ class FittedRule:
                 fitted = self._refit(market, simulator.state if state is None else simulator.model.state(state))
             return fitted.value(market.spot, self._paths).columns["exercise_now"]
 
-    def boundary(self, state: lv.State | float | None = None) -> pd.DataFrame:
+    def boundary(
+        self, state: lv.State | float | None = None, *, contracts: Sequence[int] | None = None
+    ) -> pd.DataFrame:
         """Return a row for each contract and day, with the `boundary`: the spot at which exercise begins.
 
         It is for a holder who knows `state` on that day, or by default has that day's average knowledge.
@@ -52,7 +54,8 @@ class FittedRule:
             volatility, features = simulator.summary_of(simulator.model.state(state))
             views[:] = [volatility, *features]
         tables = []
-        for row, policy in enumerate(fitted.policies):
+        for row in self.chosen(contracts, len(book)):
+            policy = fitted.policies[row]
             days = np.flatnonzero(policy.option.allowed)
             start = fitted.market.spot / book.strike[row] if simulator.information == "none" else None
             spots = [book.strike[row] * _crossing(policy, day, views[day], start) for day in days.tolist()]

@@ -1,6 +1,7 @@
 """The exercise surface that a `pde` result carries."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
@@ -17,7 +18,7 @@ _TIMES = 50
 
 
 @attrs.frozen(eq=False, repr=False)
-class ExerciseSurface:
+class ExerciseSurface(lv.ExerciseRule):
     """Where each contract should be exercised by a holder who sees the variance. It is computed when asked for."""
 
     _pricer: lv.Pricer
@@ -35,11 +36,15 @@ class ExerciseSurface:
         known = self._state if state is None else self._model.state(state)
         return self._pricer.value_all(self._model, self._book, market, known, lv.Streams(0)).columns["exercise_now"]
 
-    def boundary(self, state: lv.State | float | None = None) -> pd.DataFrame:
+    def boundary(
+        self, state: lv.State | float | None = None, *, contracts: Sequence[int] | None = None
+    ) -> pd.DataFrame:
         """Return `surface` at one variance: the mean of `state`, by default of the state that was priced."""
-        return self.surface([(self._state if state is None else self._model.state(state)).variance])
+        return self.surface(
+            [(self._state if state is None else self._model.state(state)).variance], contracts=contracts
+        )
 
-    def surface(self, variances: Any = None) -> pd.DataFrame:
+    def surface(self, variances: Any = None, *, contracts: Sequence[int] | None = None) -> pd.DataFrame:
         """Return a row for each contract, time and variance, with the spots between which to exercise.
 
         Exercise begins at `boundary` and goes on to `far_boundary`. That is zero for a put and infinity for
@@ -51,8 +56,9 @@ class ExerciseSurface:
         latent = np.array([self._model.state(variance).latent[0, 0] for variance in variances])
         mixture, tables = (latent, np.full(len(latent), 1 / len(latent))), []
         with single_threaded_blas():
-            for row in np.flatnonzero(self._book.exercise != "european").tolist():
-                tables.append(self._surface_of(row, mixture))
+            for row in self.chosen(contracts, len(self._book)):
+                if self._book.exercise[row] != "european":
+                    tables.append(self._surface_of(row, mixture))
         columns = ["contract", "kind", "strike", "maturity", "time", "variance", "boundary", "far_boundary"]
         return pd.DataFrame([entry for table in tables for entry in table], columns=columns)
 

@@ -1,0 +1,93 @@
+"""Replace weighted particles by equally weighted ones."""
+
+from typing import Literal
+
+import numpy as np
+
+import latentvol as lv
+from latentvol.numerics import kernel
+
+Scheme = Literal["systematic", "stratified", "residual", "multinomial"]
+
+_ONE = 2**32
+
+
+def resample(latent: lv.Array, weights: lv.Array, due: lv.Array, scheme: Scheme, rng: np.random.Generator) -> None:
+    """Resample, in place, the paths that are `due`."""
+    _replace(latent, weights, due, ancestors(weights, weights.shape[1], due, scheme, rng))
+
+
+def ancestors(weights: lv.Array, count: int, due: lv.Array, scheme: Scheme, rng: np.random.Generator) -> lv.Array:
+    """Return `count` particles' numbers for each path that is `due`, drawn by weight. Paths share the randomness."""
+    if scheme == "systematic":
+        return _systematic(weights, count, due, rng.random())
+    if scheme == "stratified":
+        return _at_points(weights, due, np.append(np.arange(count) + rng.random(count), count), False)
+    # Sums of exponentials, over the next such sum, are any number of sorted uniforms.
+    return _at_points(weights, due, np.cumsum(rng.standard_exponential(count + 1)), scheme == "residual")
+
+
+@kernel
+def _replace(latent: lv.Array, weights: lv.Array, due: lv.Array, chosen: lv.Array) -> None:
+    particles = weights.shape[1]
+    source = np.empty(particles, latent.dtype)
+    for path in range(len(weights)):
+        if due[path]:
+            for i in range(particles):
+                weights[path, i] = 1 / particles
+            for factor in range(len(latent)):
+                for i in range(particles):
+                    source[i] = latent[factor, path, chosen[path, i]]
+                for i in range(particles):
+                    latent[factor, path, i] = source[i]
+
+
+@kernel
+def _systematic(weights: lv.Array, count: int, due: lv.Array, offset: float) -> lv.Array:
+    """Choose without a data-dependent branch.
+
+    Each particle writes its number at the first slot that it might own, overwriting any earlier one
+    that owns none; a running maximum then fills the other slots. Fixed-point sums keep the one serial
+    chain at a cycle an element.
+    """
+    particles = weights.shape[1]
+    shares, owners = np.empty(particles, np.int64), np.empty(count + 2, np.uint32)
+    chosen = np.empty((len(weights), count), np.uint32)
+    for path in range(len(weights)):
+        if not due[path]:
+            continue
+        total = 0.0
+        for i in range(particles):
+            total += weights[path, i]
+        scale = count * _ONE / total
+        for i in range(particles):
+            shares[i] = np.int64(np.ceil(weights[path, i] * scale))
+        for i in range(count):
+            owners[i] = 0
+        reached, owner = np.int64(offset * (_ONE - 1)), np.uint32(0)
+        for i in range(particles):
+            owners[min(np.uint64(reached >> 32), np.uint64(count))] = i
+            reached += shares[i]
+        for i in range(count):
+            chosen[path, i] = owner = max(owner, owners[i])
+    return chosen
+
+
+@kernel
+def _at_points(weights: lv.Array, due: lv.Array, points: lv.Array, residual: bool) -> lv.Array:
+    """Invert the weights' distribution at increasing points. `residual` first gives each its whole share."""
+    count = len(points) - 1
+    chosen = np.empty((len(weights), count), np.uint32)
+    for path in np.flatnonzero(due):
+        shares = weights[path].astype(np.float64)
+        shares *= count / shares.sum()
+        wholes = np.floor(shares) * residual
+        edges, drawn = np.cumsum(shares - wholes), count - int(wholes.sum())
+        scale, slot, point = edges[-1] / points[drawn], 0, 0
+        for i in range(len(shares)):
+            copies = int(wholes[i])
+            while point < drawn and (points[point] * scale < edges[i] or edges[i] == edges[-1]):
+                copies, point = copies + 1, point + 1
+            chosen[path, slot : slot + copies] = i
+            slot += copies
+    return chosen

@@ -1,0 +1,39 @@
+"""The `sir` filter."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import attrs
+import numpy as np
+
+import latentvol as lv
+from latentvol_filters.particles.resampling import resample
+from latentvol_filters.particles.swarm import ParticleFilter
+from latentvol_filters.particles.weights import predictive_probability, reweigh
+
+
+@attrs.frozen(kw_only=True)
+class Sir(ParticleFilter):
+    """Sampling, importance weighting and resampling: the bootstrap particle filter."""
+
+    resample_below: float = lv.setting(
+        0.5, at_least=0, at_most=1, doc="Resample when the effective sample size is this share of them, or less."
+    )
+
+    def scan(
+        self, model: Any, state: lv.State, observations: lv.Observations, rng: np.random.Generator
+    ) -> Iterator[lv.Cloud]:
+        motion, latent, weights = self._start(model, state, observations, rng)
+        due = np.zeros(observations.paths, bool)
+        for log_returns in observations:
+            resample(latent, weights, due, self.resampling, rng)
+            jumped = motion.draw_jumps(rng)
+            move, diagnostics = motion.advance(latent, motion.normals(rng), jumped), {}
+            if observations.diagnose:
+                diagnostics["predictive_probability"] = predictive_probability(weights, move, log_returns)
+            log_likelihood, sample_size = reweigh(weights, move, log_returns)
+            if observations.diagnose:
+                diagnostics["effective_sample_size"] = sample_size
+                diagnostics |= motion.jump_columns(weights, move, jumped, log_returns)
+            latent, due = move.latent, sample_size <= self.resample_below * self.particles * (1 + 1e-5)
+            yield lv.Cloud(latent, weights, log_likelihood, diagnostics)

@@ -1,0 +1,1 @@
+"""Filtering within a family of two-parameter laws."""

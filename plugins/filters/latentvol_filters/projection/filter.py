@@ -1,0 +1,68 @@
+"""The `projection` filter."""
+
+from collections.abc import Iterator
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+
+import latentvol as lv
+from latentvol.numerics import normal_scores
+from latentvol_filters.projection.families import family_for, nearest_law
+from latentvol_filters.projection.table import tabulated
+from latentvol_filters.projection.update import Rule, Update
+
+_RULE = Rule(nodes=12, furthest_shock=9.0, least_chance=1e-12)
+_SHOWN_POINTS = 71
+
+
+@attrs.frozen(kw_only=True)
+class Projection(lv.Filter):
+    """Keeps a gamma law for a variance, or a normal one for a log volatility, by matching two moments each step.
+
+    It is approximate, free of sampling noise, and by far the cheapest filter inside `lsm`, where it reads its
+    step from a table.
+    """
+
+    needs: ClassVar[tuple[type, ...]] = (lv.ParticleStepping,)
+    single_factor: ClassVar[bool] = True
+    smooth: ClassVar[bool] = True
+
+    def bytes_per_path(self) -> float:
+        return 200.0
+
+    def scan(
+        self, model: Any, state: lv.State, observations: lv.Observations, rng: np.random.Generator
+    ) -> Iterator[lv.Cloud]:
+        in_bank = observations.step.pricing and observations.observed.all() and not observations.diagnose
+        return (_by_table if in_bank else _by_quadrature)(model, state, observations)
+
+
+def _by_quadrature(model: Any, state: lv.State, observations: lv.Observations) -> Iterator[lv.Cloud]:
+    family, paths = family_for(model), observations.paths
+    update = Update(model, family, observations.step, _RULE)
+    location, spread = (each.repeat(paths) for each in nearest_law(family, state))
+    scores, shown = normal_scores(_SHOWN_POINTS)
+    for log_returns in observations:
+        seen = np.full(paths, np.nan) if log_returns is None else log_returns.astype(float)
+        after = update(location, spread, seen[:, None], observations.diagnose)
+        location, spread = after.location[:, 0], after.spread[:, 0]
+        if observations.diagnose:
+            nodes = np.array([family.quantiles(*law, scores) for law in zip(location, spread, strict=True)])
+            weights = np.tile(shown, (paths, 1))
+        else:
+            nodes, weights = family.gauss_rule(location, spread, 2)
+        diagnostics = {name: values[:, 0] for name, values in after.diagnostics.items()}
+        yield lv.Cloud(nodes[None], weights, after.log_likelihood[:, 0], diagnostics)
+
+
+def _by_table(model: Any, state: lv.State, observations: lv.Observations) -> Iterator[lv.Cloud]:
+    family = family_for(model)
+    today = nearest_law(family, state)
+    extent = family.extent(*np.hstack([today, nearest_law(family, model.stationary())]))
+    table = tabulated(model, family, observations.step, *extent)
+    location, spread = (each.repeat(observations.paths) for each in today)
+    for log_returns in observations.log_returns:
+        location, spread, log_likelihood = table.update(location, spread, log_returns)
+        nodes, weights = family.gauss_rule(location, spread, 2)
+        yield lv.Cloud(nodes[None], weights, log_likelihood)

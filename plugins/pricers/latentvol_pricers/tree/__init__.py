@@ -1,0 +1,1 @@
+"""Florescu and Viens's quadrinomial tree."""
