@@ -9,6 +9,40 @@ import pandas as pd
 from latentvol.core.history import label
 from latentvol.core.text import printable
 
+MOST_ROWS = 20
+_MOST_LETTERS = 300
+
+
+def brief(frame: pd.DataFrame, most: int = MOST_ROWS) -> str:
+    """Return a table as text with every column. A long one shows only its two ends."""
+    if frame.empty:
+        return "There are no rows."
+    shown = abridged(frame, most)
+    lines = as_text(shown).split("\n")
+    if len(shown) < len(frame):
+        lines.insert(1 + len(shown) // 2, f"  ... {len(frame) - len(shown):,} more rows")
+    return "\n".join(lines)
+
+
+def abridged(frame: pd.DataFrame, most: int) -> pd.DataFrame:
+    """Return the rows to show, with long texts cut, and with the index among the columns if it says anything."""
+    count, ends = len(frame), min(most // 2, 5)
+    shown = frame if count <= most else frame.iloc[np.r_[:ends, count - ends : count]]
+    if not (frame.index.names == [None] and frame.index.equals(pd.RangeIndex(count))):
+        index = shown.index.to_frame(index=False, allow_duplicates=True)
+        index.columns = ["" if name is None else name for name in frame.index.names]
+        shown = pd.concat([index, shown.reset_index(drop=True)], axis="columns")
+    headings: list[str] = []
+    for name in map(str, shown.columns):
+        while name in headings:
+            name += " "
+        headings.append(name)
+    shown = shown.set_axis(headings, axis="columns")
+    for name in headings:
+        if shown[name].dtype.kind == "O":
+            shown[name] = pd.Series([_shortened(cell) for cell in shown[name]], shown.index, dtype=object)
+    return shown
+
 
 def as_text(frame: pd.DataFrame) -> str:
     """Return a table as aligned columns."""
@@ -39,7 +73,7 @@ def text_columns(frame: pd.DataFrame) -> dict[Any, list[str]]:
 def error_column(name: Any, frame: pd.DataFrame) -> str | None:
     """Return the column that holds another's standard errors, if there is one."""
     candidates = [f"{name}_std_error", *(["std_error"] if name in ("price", "estimate") else [])]
-    return next((error for error in candidates if error in frame), None)
+    return next((error for error in candidates if error in frame and frame[error].dtype.kind in "fiu"), None)
 
 
 def with_error(value: float, error: float) -> str:
@@ -52,13 +86,20 @@ def with_error(value: float, error: float) -> str:
     return f"{value:z.{decimals}f} ± {error:.{decimals}f}"
 
 
+def _shortened(cell: Any) -> Any:
+    return f"{str(cell)[:_MOST_LETTERS]}…" if len(str(cell)) > _MOST_LETTERS else cell
+
+
 def _decimals(values: pd.Series, errors: pd.Series | None) -> int:
     """Return the decimals that show five digits of a column's largest value, and no needless zeros."""
-    if values.dtype.kind != "f" or not len(finite := values[np.isfinite(values)].abs()):
+    if values.dtype.kind != "f" or not len(finite := values[np.isfinite(values.astype(float))].abs()):
         return 4
     most = int(np.clip(4 - math.floor(math.log10(finite.max() or 1)), 2, 8))
     if errors is not None:
-        return max(most, 4) if finite.max() < 100 else 3
+        # Digits past the second of a usual error are noise.
+        usual = errors[(errors > 0) & (errors < math.inf)]
+        known = 1 - math.floor(math.log10(usual.median())) if len(usual) else most
+        return max(min(most, known), 4) if finite.max() < 100 else 3
     return next((count for count in range(most) if (finite.round(count) == finite).all()), most)
 
 
@@ -67,4 +108,4 @@ def _cell(value: Any, decimals: int) -> str:
         return "yes" if value else "no"
     if pd.isna(value) is True:
         return "-"
-    return f"{value:z.{decimals}f}" if isinstance(value, float) else printable(label(value))
+    return f"{value:z.{decimals}f}" if isinstance(value, float | np.floating) else printable(label(value))

@@ -8,7 +8,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from latentvol.core.errors import InputError, shown
+from latentvol.core.readable import brief
 from latentvol.core.state import State
+from latentvol.core.text import printable
 from latentvol.core.viewed import Plotted
 
 
@@ -60,7 +62,8 @@ class StudyResult(Plotted):
     tables: Mapping[str, pd.DataFrame] = attrs.field(factory=dict)
 
     def __repr__(self) -> str:
-        return "\n\n".join([*(f"{name}\n{table}" for name, table in self.tables.items()), str(self._rows)])
+        tables = [f"{printable(str(name))}\n{brief(table)}" for name, table in self.tables.items()]
+        return "\n\n".join([*tables, brief(self._rows)])
 
     def to_frame(self) -> pd.DataFrame:
         """Return the rows."""

@@ -15,7 +15,7 @@ _UNITS = {
     "currency": "strike spot forward price mid bid ask european boundary full_information value_of_information "
     "difference std_error",
     "years": "maturity time",
-    "per year": "variance rate dividend_yield",
+    "per year": "variance rate dividend_yield volatility",
     "nats": "log_likelihood",
 }
 _UNIT_OF = {column: unit for unit, columns in _UNITS.items() for column in columns.split()}
@@ -98,14 +98,22 @@ def label_axis(axis: Any, column: str, words: str | None = None) -> None:
     """Label an axis that shows a column: with `words`, or else its name and unit. Call it after drawing."""
     from matplotlib import dates, ticker
 
-    unit = _UNIT_OF.get(column.rpartition(".")[2])
+    unit = None
     if words is None and _VOLATILITY.fullmatch(column) and axis.get_scale() == "linear":
         unit = "% a year"
         axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{100 * value:z.6g}"))
     if isinstance(locator := axis.get_major_locator(), dates.AutoDateLocator):
         axis.set_major_formatter(dates.ConciseDateFormatter(locator))
-    name = column.replace("_", " ") if unit else column
-    axis.set_label_text(plain(words or (f"{name} ({unit})" if unit else name), 44))
+    # A label must fit along its own panel, where a character takes about a twelfth of an inch.
+    place = axis.axes.get_position().size * axis.axes.figure.bbox.size / axis.axes.figure.dpi
+    room = max(int(13 * place[int(axis is axis.axes.yaxis)]), 22)
+    axis.set_label_text(plain(words or with_unit(column, unit), room))
+
+
+def with_unit(column: str, unit: str | None = None) -> str:
+    """Return a column's name with a unit: this one, or the one that the name implies, if any."""
+    unit = unit or _UNIT_OF.get(column.rpartition(".")[2])
+    return f"{column.replace('_', ' ')} ({unit})" if unit else column
 
 
 def plain(words: str, width: int = 36) -> str:

@@ -9,14 +9,14 @@ import pandas as pd
 from latentvol.core.arrays import Array
 from latentvol.core.history import label
 from latentvol.core.results import StudyResult
-from latentvol.experiments.canvas import Canvas, label_axis, plain
+from latentvol.experiments.canvas import Canvas, label_axis, plain, with_unit
 from latentvol.interfaces.study import Plot
 
 _MOST_SERIES = 20
 _MOST_PANELS = 12
 _MOST_NAMES = 30
 _MOST_MARKERS = 60
-ERRORS_IN_95 = 1.96
+_ERRORS_IN_95 = 1.96
 
 
 def draw(plot: Plot, result: StudyResult, swept: Sequence[str], canvas: Canvas | None = None) -> Any:
@@ -51,7 +51,7 @@ def draw(plot: Plot, result: StudyResult, swept: Sequence[str], canvas: Canvas |
             axes.set_xticks(range(len(names)), [plain(name) for name in names], **slanted)
             axes.set_xlim(-0.5, len(names) - 0.5)
     if series:
-        canvas.legend(handles, ", ".join(series))
+        canvas.legend(handles, ", ".join(map(with_unit, series)))
     hidden = int((numbers(frame, plot.y) <= 0).sum()) if any(a.get_yscale() == "log" for a in canvas.axes) else 0
     canvas.note(
         f"Showing {' and '.join(cut)}." if cut else "",
@@ -118,7 +118,7 @@ def _series(axes: Any, plot: Plot, rows: pd.DataFrame, along: pd.Series, number:
     style = ("-", "--")[number // 10] if joined else ""
     (line,) = axes.plot(along, values, color=colour, ls=style, lw=1.2 if marker else 0.8, marker=marker, ms=4)
     if plot.error is not None and plot.error in rows and (errors := np.abs(numbers(rows, plot.error))).any():
-        axes.errorbar(along, values, ERRORS_IN_95 * errors, color=colour, ls="", lw=1)
+        axes.errorbar(along, values, _ERRORS_IN_95 * errors, color=colour, ls="", lw=1)
     if len(plot.band) == 2 and all(column in rows for column in plot.band):
         ends = [numbers(rows, column) for column in plot.band]
         if joined and len(rows) > 1:

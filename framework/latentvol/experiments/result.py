@@ -23,6 +23,10 @@ class RunResult(StudyResult):
     _manifest: Manifest
     _endings: list[tuple[Cell, Outcome]]
 
+    def __repr__(self) -> str:
+        failed = sum(outcome.failure is not None for _, outcome in self._endings)
+        return super().__repr__() + f"\n\nNo result for {failed:,} cell(s), which .failures lists." * bool(failed)
+
     @classmethod
     def of(cls, manifest: Manifest, outcomes: Mapping[str, Outcome]) -> "RunResult":
         """Join the outcomes of a manifest's cells, and of its summary, in its order."""

@@ -1,7 +1,7 @@
 """Several fits, pricings or tracks side by side."""
 
 import collections
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import attrs
@@ -12,8 +12,9 @@ from latentvol.core.book import Book, with_columns
 from latentvol.core.errors import InputError
 from latentvol.core.fit import Fit
 from latentvol.core.pricing import Pricing
-from latentvol.core.readable import as_text, with_error
+from latentvol.core.readable import brief, with_error
 from latentvol.core.results import Track
+from latentvol.core.text import printable
 from latentvol.core.viewed import Plotted
 from latentvol.interfaces.method import name_of
 
@@ -24,7 +25,7 @@ _MOST_ROWS = 60
 def compare(*results: Any, **named: Any) -> "Comparison":
     """Set fits, pricings of one book, or tracks side by side. The first is the one that others are measured from.
 
-    Name them by keyword or in a dict. Otherwise a fit takes its model's name, and the rest are numbered.
+    Name them by keyword or in a dict. Otherwise a fit is named for its model, and the rest are numbered.
     """
     given: list[tuple[Any, Any]] = []
     for each in results:
@@ -38,11 +39,11 @@ def compare(*results: Any, **named: Any) -> "Comparison":
     if not any(all(isinstance(result, cls) for _, result in given) for cls in (Fit, Pricing, Track)):
         found = ", ".join(dict.fromkeys(type(result).__name__ for _, result in given))
         raise InputError(f"compare takes only fits, only pricings or only tracks, and was given: {found}")
-    names = [_default_name(result) if name is None else str(name) for name, result in given]
+    models = collections.Counter(name_of(result.model) for _, result in given if isinstance(result, Fit))
+    names = [_default_name(result, models) if name is None else str(name) for name, result in given]
     counts = collections.Counter(names)
     names = [f"{name} {number}" if counts[name] > 1 else name for number, name in enumerate(names, 1)]
-    taken = [f"{name}{suffix}" for name in names for suffix in ("", "_std_error", "_difference")]
-    if len(set(taken)) < len(taken):
+    if len(set(taken := _column_names(names))) < len(taken):
         raise InputError(f"the names {', '.join(names)} would give two columns one name; choose others")
     comparison = Comparison(dict(zip(names, (result for _, result in given), strict=True)))
     if isinstance(given[0][1], Pricing):
@@ -57,9 +58,7 @@ class Comparison(Plotted):
     results: Mapping[str, Any]
 
     def __repr__(self) -> str:
-        table = readable(self)
-        more = [f"The first {_MOST_ROWS} of {len(table):,} rows."] * (len(table) > _MOST_ROWS)
-        return "\n".join([as_text(table.head(_MOST_ROWS)), *more, *cautions(self)])
+        return "\n".join([brief(readable(self), _MOST_ROWS), *map(printable, cautions(self))])
 
     def to_frame(self) -> pd.DataFrame:
         """Return a column for each result, with `NAME_std_error` beside it for fits and pricings.
@@ -77,8 +76,8 @@ def readable(comparison: Comparison) -> pd.DataFrame:
     """Return the table to show, in which figures of different sizes are each rounded to suit."""
     frame, results = comparison.to_frame(), comparison.results
     if isinstance(next(iter(results.values())), Pricing):
-        terms = [name for name in ("kind", "strike", "maturity", "exercise", "mid") if name not in results]
-        return frame[[name for name in frame if name in terms or str(name).startswith(tuple(results))]]
+        wanted = {"kind", "strike", "maturity", "exercise", "mid", *_column_names(results)}
+        return frame[[name for name in frame if name in wanted]]
     columns = {}
     for name, result in results.items():
         errors = frame.get(f"{name}_std_error", frame[name] * np.nan)
@@ -104,8 +103,15 @@ def same_history(results: Mapping[str, Any]) -> bool:
     return all(np.array_equal(each, returns[0]) for each in returns)
 
 
-def _default_name(result: Any) -> str:
-    return name_of(result.model) if isinstance(result, Fit) else type(result).__name__.lower()
+def _column_names(names: Iterable[str]) -> list[str]:
+    return [name + end for name in names for end in ("", "_std_error", "_difference", "_difference_std_error")]
+
+
+def _default_name(result: Any, models: Mapping[str, int]) -> str:
+    if not isinstance(result, Fit):
+        return type(result).__name__.lower()
+    model = name_of(result.model)
+    return f"{model} by {result.estimator}" if models[model] > 1 and result.estimator else model
 
 
 def _require_one_book(pricings: Mapping[str, Pricing]) -> None:

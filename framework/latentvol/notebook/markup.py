@@ -8,11 +8,8 @@ import numpy as np
 import pandas as pd
 
 from latentvol.core.arrays import Array
-from latentvol.core.readable import text_columns
+from latentvol.core.readable import MOST_ROWS, abridged, text_columns
 from latentvol.core.text import printable
-
-_MOST_ROWS = 20
-_MOST_LETTERS = 300
 
 # Every colour is the page's own or translucent, so that one style suits light and dark themes.
 # The doubled class outranks the rules that Jupyter sets for all tables.
@@ -83,26 +80,12 @@ def table_of(frame: pd.DataFrame, *, gap: int | None = None, numeric: Iterable[A
     return f'<div class="scroll" tabindex="0"><table><thead>{head}</thead><tbody>{body}</tbody></table></div>'
 
 
-def preview(frame: pd.DataFrame, most: int = _MOST_ROWS) -> str:
+def preview(frame: pd.DataFrame, most: int = MOST_ROWS) -> str:
     """Return a table with its index, if that says anything. A long one shows only its two ends."""
-    count, ends = len(frame), min(most // 2, 5)
-    numbered = frame.index.names == [None] and frame.index.equals(pd.RangeIndex(count))
-    shown = frame if count <= most else frame.iloc[np.r_[:ends, count - ends : count]]
-    if not numbered:
-        names = ["" if name is None else name for name in frame.index.names]
-        shown = shown.reset_index(names=names, allow_duplicates=True)
-    headings: list[str] = []
-    for name in map(str, shown.columns):
-        while name in headings:
-            name += " "
-        headings.append(name)
-    shown = shown.set_axis(headings, axis="columns")
-    for name in headings:
-        if shown[name].dtype.kind == "O":
-            shown[name] = shown[name].astype(object).map(_shortened)
-    if count <= most:
+    shown = abridged(frame, most)
+    if len(shown) == len(frame):
         return table_of(shown)
-    return table_of(shown, gap=ends) + tag("p", f"{2 * ends} of {count:,} rows.", "note")
+    return table_of(shown, gap=len(shown) // 2) + tag("p", f"{len(shown)} of {len(frame):,} rows.", "note")
 
 
 def sparkline(values: Array) -> str:
@@ -117,7 +100,3 @@ def sparkline(values: Array) -> str:
         f'<polygon points="0,48 {points} 480,48" fill="#3b86c4" opacity=".2"/>'
         f'<polyline points="{points}" fill="none" stroke="#3b86c4"/></svg>'
     )
-
-
-def _shortened(cell: Any) -> Any:
-    return f"{str(cell)[:_MOST_LETTERS]}…" if len(str(cell)) > _MOST_LETTERS else cell

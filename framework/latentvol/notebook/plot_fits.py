@@ -1,6 +1,7 @@
 """Plots of a fit: its estimates, the search or the chains that found them, and the quotes that it was fitted to."""
 
 import functools
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,13 +9,15 @@ import numpy as np
 import pandas as pd
 
 from latentvol.core.fit import Fit
-from latentvol.experiments.canvas import Canvas, label_axis, plain
+from latentvol.core.settings import declared_fields
+from latentvol.experiments.canvas import Canvas, label_axis, plain, with_unit
 from latentvol.experiments.figures import numbers
 from latentvol.interfaces.method import name_of
 from latentvol.notebook.plot_smiles import against_quotes, in_volatilities, quotes_in
 from latentvol.notebook.plot_states import laws
 
 _SCORES = {"log_likelihood": "log-likelihood (nats)", "criterion": "criterion"}
+_PER_YEAR = re.compile(r"\b(per|a) year|^Long-run variance")
 _BINS = 30
 
 
@@ -25,6 +28,8 @@ def of_fit(fit: Fit) -> dict[str, Any]:
     traced = [name for name in fit.covariance.index if name in trace] if len(trace) else []
     if len(fit.covariance):
         plots["estimates"] = functools.partial(estimates, {name_of(fit.model): fit})
+    if {"vol_premium", "rms_error"} <= set(fit.tables.get("profile", ())) and "vol_premium" in fit.covariance:
+        plots["profile"] = functools.partial(_profile, fit)
     if traced:
         plots["trace"] = functools.partial(_trace, fit, traced)
     if traced and "warm_up" in trace and not trace["warm_up"].all():
@@ -39,7 +44,7 @@ def estimates(fits: Mapping[str, Fit], canvas: Canvas) -> None:
     tables = {name: fit.to_frame() for name, fit in fits.items()}
     parameters = list(dict.fromkeys(row for table in tables.values() for row in table.index))
     handles, undetermined = {}, False
-    for axes, parameter in zip(canvas.panels(len(parameters), height=0.9 + 0.25 * len(fits)), parameters, strict=True):
+    for axes, parameter in zip(canvas.panels(len(parameters), height=1.1 + 0.2 * len(fits)), parameters, strict=True):
         for number, (name, table) in enumerate(tables.items()):
             if parameter not in table.index:
                 continue
@@ -52,13 +57,22 @@ def estimates(fits: Mapping[str, Fit], canvas: Canvas) -> None:
             if known or name not in handles:
                 handles[name] = point
         axes.set(ylim=(len(fits) - 0.4, -0.6), yticks=[])
-        axes.spines["left"].set_visible(False)
         axes.locator_params(axis="x", nbins=4)
-        label_axis(axes.xaxis, parameter)
+        axes.set_ylabel(plain(parameter.replace("_", " "), 12))
+        axes.set_xlabel(with_unit("estimate", _unit(parameter, *fits.values())))
     canvas.title("Estimates with 95% intervals" + (f": {next(iter(fits))}" if len(fits) == 1 else ""))
     if len(fits) > 1:
         canvas.legend({name: handles[name] for name in fits if name in handles})
     canvas.note("A hollow point is a parameter that the data leave undetermined." * undetermined, _doubt(fits))
+
+
+def _unit(parameter: str, *fits: Fit) -> str | None:
+    """Return a parameter's unit, where its description gives one."""
+    fields = [field for fit in fits for field in declared_fields(type(fit.model)) if field.name == parameter]
+    words = " ".join(field.metadata.get("doc", "") for field in fields)
+    if "per root year" in words:
+        return "per root year"
+    return "per year" if parameter == "variance" or _PER_YEAR.search(words) else None
 
 
 def _doubt(fits: Mapping[str, Fit]) -> str:
@@ -75,6 +89,18 @@ def _of_quotes(quotes: pd.DataFrame) -> dict[str, Any]:
         plots["smile"] = functools.partial(in_volatilities, quotes, quoted, {"model": fitted})
     plots["prices"] = functools.partial(against_quotes, quotes, {"model": numbers(quotes, "price")}, None)
     return plots
+
+
+def _profile(fit: Fit, canvas: Canvas) -> None:
+    rows, found = fit.tables["profile"].sort_values("vol_premium"), fit.to_frame().loc["vol_premium"]
+    axes = canvas.single()
+    handles = {"trials": axes.plot(rows["vol_premium"], numbers(rows, "rms_error"), marker="o", ms=4)[0]}
+    handles["estimate"] = axes.axvline(found.estimate, color="0.3", lw=1, ls="--")
+    if np.isfinite([found.lower_95, found.upper_95]).all():
+        handles["95% interval"] = axes.axvspan(found.lower_95, found.upper_95, color="0.5", alpha=0.2, lw=0)
+    axes.set(xlabel="volatility risk premium λ", ylabel="root mean square error")
+    canvas.title("How well each risk premium fits the quotes")
+    canvas.legend(handles)
 
 
 def _chains(trace: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -104,7 +130,7 @@ def _trace(fit: Fit, parameters: list[str], canvas: Canvas) -> None:
             axes.set_yscale("log")
         axes.locator_params(axis="x", integer=True, nbins=4)
         axes.set_xlabel("iteration")
-        label_axis(axes.yaxis, column, _SCORES.get(column))
+        label_axis(axes.yaxis, column, _SCORES.get(column) or with_unit(column, _unit(column, fit)))
     canvas.title(f"The trace of {fit.estimator or 'the estimator'}")
     canvas.legend(handles)
     canvas.note(_doubt({name_of(fit.model): fit}))
@@ -123,7 +149,7 @@ def _posterior(fit: Fit, parameters: list[str], canvas: Canvas) -> None:
             handles["95% interval"] = axes.axvline(end, color="0.3", lw=1, ls=":")
         axes.locator_params(nbins=4)
         axes.set_ylabel("probability density")
-        label_axis(axes.xaxis, parameter)
+        label_axis(axes.xaxis, parameter, with_unit(parameter, _unit(parameter, fit)))
     canvas.title("The posterior law of each parameter")
     canvas.legend(handles)
     canvas.note(_doubt({name_of(fit.model): fit}))

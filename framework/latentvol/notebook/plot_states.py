@@ -19,6 +19,7 @@ from latentvol.interfaces.model import Paths
 
 #: A day counts as a jump when the filter finds one more likely than this.
 LIKELY_JUMP = 0.5
+_DARK_BLUE = "#12466b"
 _STATE_BINS = 40
 _TRACK_BINS = 160
 _DENSITY = "probability per point of volatility"
@@ -112,7 +113,7 @@ def _volatility(track: Track, canvas: Canvas, *, start: Any = None, end: Any = N
     rows = between(track.to_frame(), start, end)
     axes, along, handles = canvas.single(), times(rows), {}
     width, marker = 0.5 if len(rows) > 1000 else 1.1, "o" if len(rows) < 3 else ""
-    (handles["volatility"],) = axes.plot(along, rows["volatility"], color="C0", lw=width, marker=marker)
+    (handles["volatility"],) = axes.plot(along, rows["volatility"], color=_DARK_BLUE, lw=width, marker=marker)
     for name, low, high, alpha in ("50% interval", "25", "75", 0.35), ("90% interval", "05", "95", 0.2):
         if (ends := rows.filter([f"volatility_{low}", f"volatility_{high}"])).shape[1] == 2:
             handles[name] = axes.fill_between(along, *ends.to_numpy().T, color="C0", alpha=alpha, lw=0)
@@ -167,12 +168,10 @@ def _jumps(track: Track, canvas: Canvas, *, start: Any = None, end: Any = None) 
         "variance_jump": "expected variance jump (per year)",
     }
     columns = [name for name in labels if name in rows and (name == "jump_probability" or rows[name].any())]
-    for number, (axes, name) in enumerate(zip(canvas.panels(len(columns), across=1, height=2), columns, strict=True)):
+    for number, (axes, name) in enumerate(zip(canvas.panels(len(columns), across=1, height=2.2), columns, strict=True)):
         axes.vlines(times(rows), 0, rows[name], color=f"C{(0, 3, 1)[number]}", lw=1)
         label_time(axes, rows)
-        label_axis(axes.yaxis, name, labels[name].replace(" (", "\n("))
-        if name != columns[-1]:
-            axes.set_xlabel("")
+        label_axis(axes.yaxis, name, labels[name])
     canvas.axes[0].set_ylim(0, 1.02)
     canvas.title("Jumps, as the filter saw them on the day")
 
@@ -195,7 +194,7 @@ def _residuals(track: Track, canvas: Canvas, *, start: Any = None, end: Any = No
 def _sample_size(track: Track, canvas: Canvas, *, start: Any = None, end: Any = None) -> None:
     rows = between(track.to_frame(), start, end)
     axes = canvas.single()
-    axes.plot(times(rows), rows["effective_sample_size"], lw=0.6, marker="o" if len(rows) < 3 else "")
+    axes.plot(times(rows), rows["effective_sample_size"], ".", ms=2 if len(rows) > 1000 else 4)
     axes.set_ylim(bottom=0)
     axes.set_ylabel("effective sample size (particles)")
     label_time(axes, rows)

@@ -6,7 +6,6 @@ from typing import Any
 
 from latentvol.core.errors import InputError, SettingError, shown, suggestion
 from latentvol.core.fit import Fit
-from latentvol.core.market import Market
 from latentvol.core.pricing import Greeks, Pricing
 from latentvol.core.results import StudyResult, Track
 from latentvol.core.state import State
@@ -14,7 +13,7 @@ from latentvol.data import CleanedQuotes
 from latentvol.experiments.canvas import Canvas
 from latentvol.interfaces.model import Paths
 from latentvol.interfaces.study import Plot
-from latentvol.notebook import plot_books, plot_comparisons, plot_fits, plot_markets, plot_states, plot_studies
+from latentvol.notebook import plot_books, plot_cleaning, plot_comparisons, plot_fits, plot_states, plot_studies
 from latentvol.notebook.comparison import Comparison
 
 #: A function of the canvas, and of its options as keywords.
@@ -26,8 +25,7 @@ _OFFERS: dict[type, Callable[[Any], dict[str, Drawing]]] = {
     Paths: plot_states.of_paths,
     Pricing: plot_books.of_pricing,
     Greeks: plot_books.of_greeks,
-    Market: plot_markets.of_market,
-    CleanedQuotes: plot_markets.of_cleaned,
+    CleanedQuotes: plot_cleaning.of_cleaned,
     Fit: plot_fits.of_fit,
     StudyResult: plot_studies.of_result,
     Comparison: plot_comparisons.of_comparison,

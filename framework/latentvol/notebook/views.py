@@ -13,7 +13,7 @@ import pandas as pd
 from latentvol.core.fit import Fit
 from latentvol.core.history import History, label
 from latentvol.core.market import Market
-from latentvol.core.pricing import Greeks, Pricing
+from latentvol.core.pricing import Greeks, Pricing, essentials
 from latentvol.core.readable import with_error
 from latentvol.core.results import StudyResult, Track
 from latentvol.core.settings import declared_fields
@@ -113,10 +113,12 @@ def _(paths: Paths) -> Iterator[str]:
 @_content.register(Pricing)
 @_content.register(Greeks)
 def _(result: Pricing | Greeks) -> Iterator[str]:
-    frame = result.to_frame()
+    frame = essentials(result)
     sampled = "std_error" in frame and frame["std_error"].any()
     yield from (type(result).__name__, f"{len(frame):,} contract(s)" + ", ± one standard error" * bool(sampled))
     yield preview(frame)
+    if hidden := result.to_frame().shape[1] - frame.shape[1]:
+        yield tag("p", f"to_frame() has {hidden:,} more column(s) of the book.", "note")
 
 
 @_content.register
