@@ -29,8 +29,8 @@ def abridged(frame: pd.DataFrame, most: int) -> pd.DataFrame:
     count, ends = len(frame), min(most // 2, 5)
     shown = frame if count <= most else frame.iloc[np.r_[:ends, count - ends : count]]
     if not (frame.index.names == [None] and frame.index.equals(pd.RangeIndex(count))):
-        index = shown.index.to_frame(index=False, allow_duplicates=True)
-        index.columns = ["" if name is None else name for name in frame.index.names]
+        levels = {number: shown.index.get_level_values(number) for number in range(frame.index.nlevels)}
+        index = pd.DataFrame(levels).set_axis(["" if name is None else name for name in frame.index.names], axis=1)
         shown = pd.concat([index, shown.reset_index(drop=True)], axis="columns")
     headings: list[str] = []
     for name in map(str, shown.columns):

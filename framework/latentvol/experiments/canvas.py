@@ -75,12 +75,14 @@ class Canvas:
 
     def note(self, *sentences: str) -> None:
         """Say under the plot what it leaves out."""
-        if not (words := textwrap.fill(" ".join(filter(None, sentences)), 120)):
+        if not (words := " ".join(filter(None, sentences)).strip()):
             return
         if self._given is None:
-            self.axes[0].figure.supxlabel(words, fontsize="small")
+            figure = self.axes[0].figure
+            figure.supxlabel(textwrap.fill(f"{figure.get_supxlabel()} {words}".strip(), 120), fontsize="small")
         else:
-            self.axes[-1].set_xlabel(f"{self.axes[-1].get_xlabel()}\n{words}")
+            last = self.axes[-1]
+            last.set_xlabel(f"{last.get_xlabel()}\n{textwrap.fill(words, _room(last.xaxis))}")
 
     def _figure(self, size: tuple[float, float]) -> Any:
         import matplotlib
@@ -104,10 +106,16 @@ def label_axis(axis: Any, column: str, words: str | None = None) -> None:
         axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{100 * value:z.6g}"))
     if isinstance(locator := axis.get_major_locator(), dates.AutoDateLocator):
         axis.set_major_formatter(dates.ConciseDateFormatter(locator))
-    # A label must fit along its own panel, where a character takes about a twelfth of an inch.
-    place = axis.axes.get_position().size * axis.axes.figure.bbox.size / axis.axes.figure.dpi
-    room = max(int(13 * place[int(axis is axis.axes.yaxis)]), 22)
-    axis.set_label_text(plain(words or with_unit(column, unit), room))
+    words, room = words or with_unit(column, unit), _room(axis)
+    lines = re.split(r" (?=\()", words, maxsplit=1) if len(words) > room else [words]
+    axis.set_label_text("\n".join(plain(line, room) for line in lines))
+
+
+def _room(axis: Any) -> int:
+    """Return how many characters fit along an axis, at thirteen to the inch."""
+    axes = axis.axes
+    inches = axes.get_position().size * axes.figure.bbox.size / axes.figure.dpi
+    return max(int(13 * inches[int(axis is axes.yaxis)]), 22)
 
 
 def with_unit(column: str, unit: str | None = None) -> str:

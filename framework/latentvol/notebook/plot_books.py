@@ -10,22 +10,23 @@ import pandas as pd
 from latentvol.core.arrays import Array
 from latentvol.core.book import Book
 from latentvol.core.errors import InputError, shown
-from latentvol.core.pricing import Greeks, Pricing
+from latentvol.core.market import SAME_TIME
+from latentvol.core.pricing import ExerciseRule, Greeks, Pricing
 from latentvol.core.results import StudyResult
-from latentvol.core.settings import checked
 from latentvol.core.state import State
 from latentvol.experiments.canvas import Canvas, label_axis
 from latentvol.experiments.figures import draw, numbers
 from latentvol.interfaces.study import Plot
-from latentvol.notebook.plot_smiles import against_quotes, quotes_in
+from latentvol.notebook.plot_smiles import against_quotes, in_days, quotes_in, some_maturities, spread_over
 
 _MOST_BOUNDARIES = 10
+_MOST_MATURITIES = 5
 _GREEKS = {
     "delta": "shares",
     "gamma": "shares per unit of spot",
-    "vega": "per unit of volatility",
+    "vega": "currency per unit of volatility",
     "theta": "currency per year",
-    "rho": "per unit of rate",
+    "rho": "currency per unit of rate",
     "min_variance_delta": "shares",
 }
 
@@ -35,8 +36,8 @@ def of_pricing(pricing: Pricing) -> dict[str, Any]:
     if not len(pricing.book):
         return {}
     plots = of_prices({"model": pricing})
-    if (Book.from_frame(pricing.book).exercise != "european").any():
-        plots |= of_rule(pricing.rule)
+    if of_rule(pricing.rule) and _exercisable(Book.from_frame(pricing.book)).any():
+        plots["boundary"] = functools.partial(_book_boundary, pricing)
     return plots
 
 
@@ -51,7 +52,7 @@ def of_prices(pricings: Mapping[str, Pricing]) -> dict[str, Any]:
         for each in pricings.values()
     )
     smile = {}
-    if first.market is not None and alike:
+    if first.market is not None and alike and (Book.from_frame(first.book).maturity > SAME_TIME).any():
         smile["smile"] = functools.partial(against_quotes, first.book, prices, first.market)
     if quotes_in(first.book):
         return {**smile, "prices": functools.partial(against_quotes, first.book, prices, None)}
@@ -68,23 +69,31 @@ def of_greeks(greeks: Greeks) -> dict[str, Any]:
 
 
 def of_rule(rule: Any) -> dict[str, Any]:
-    """Return the plot of anything that offers `ExerciseRule.boundary`."""
-    return {"boundary": functools.partial(_boundary, rule)} if callable(getattr(rule, "boundary", None)) else {}
+    """Return the plot of an `ExerciseRule`, and none for anything else."""
+    return {"boundary": functools.partial(_boundary, rule)} if isinstance(rule, ExerciseRule) else {}
 
 
 def by_strike(
-    book: pd.DataFrame, columns: Mapping[str, tuple[Array, Array]], title: str, y_label: str, canvas: Canvas
+    book: pd.DataFrame,
+    columns: Mapping[str, tuple[Array, Array]],
+    title: str,
+    y_label: str,
+    canvas: Canvas,
+    *,
+    maturities: Any = None,
 ) -> None:
     """Draw named values with their standard errors, and a series for each kind and maturity."""
-    terms = _terms(book)
-    rows = [terms.assign(result=name, value=values, error=errors) for name, (values, errors) in columns.items()]
-    series = ("maturity", "kind", "exercise", "result")
-    panel = "days" if len(columns) > 1 and min(terms["maturity"].nunique(), terms["strike"].nunique()) > 1 else None
-    plot = Plot(
-        title=title, x="strike", y="value", error="error", series=series[bool(panel) :], panel=panel, y_label=y_label
-    )
-    draw(plot, StudyResult(pd.concat(rows)), [], canvas)
+    terms, (kept, note) = _terms(book), some_maturities(book, maturities)
+    rows = [terms.assign(result=name, value=values, error=errors)[kept] for name, (values, errors) in columns.items()]
+    series = ("expires in", "kind", "exercise", "result")
+    strikes, expiries = terms["strike"][kept].nunique(), terms["maturity"][kept].nunique()
+    panel = "expires in" if len(columns) > 1 and min(strikes, expiries) > 1 else None
+    x = "maturity" if strikes == 1 < expiries else "strike"
+    series = series[x == "maturity" :]
+    plot = Plot(title=title, x=x, y="value", error="error", series=series, panel=panel, y_label=y_label)
+    draw(plot, StudyResult(pd.concat(rows).sort_values("maturity", kind="stable")), [], canvas)
     canvas.title(title)
+    canvas.note(note)
 
 
 def _terms(book: pd.DataFrame) -> pd.DataFrame:
@@ -94,34 +103,65 @@ def _terms(book: pd.DataFrame) -> pd.DataFrame:
         "exercise": contracts.exercise,
         "strike": contracts.strike,
         "maturity": contracts.maturity,
-        "days": [f"{365 * maturity:.4g} days" for maturity in contracts.maturity],
+        "expires in": [in_days(maturity) for maturity in contracts.maturity],
     }
-    return pd.DataFrame(terms).sort_index()
+    return pd.DataFrame(terms)
 
 
-def _greeks(greeks: Greeks, names: list[str], canvas: Canvas) -> None:
+def _greeks(greeks: Greeks, names: list[str], canvas: Canvas, *, maturities: Any = None) -> None:
     terms, columns = _terms(greeks.book), greeks.columns
+    kept, note = some_maturities(greeks.book, maturities, _MOST_MATURITIES)
     rows = [
-        terms.assign(greek=name, value=columns[name], error=columns.get(f"{name}_std_error", 0.0)) for name in names
+        terms.assign(greek=name, value=columns[name], error=columns.get(f"{name}_std_error", 0.0))[kept]
+        for name in names
     ]
-    plot = Plot(title="", x="strike", y="value", error="error", series=("maturity", "kind", "exercise"), panel="greek")
-    draw(plot, StudyResult(pd.concat(rows)), [], canvas)
+    series = "expires in", "kind", "exercise"
+    plot = Plot(title="", x="strike", y="value", error="error", series=series, panel="greek")
+    draw(plot, StudyResult(pd.concat(rows).sort_values("maturity", kind="stable")), [], canvas)
     for axes, name in zip(canvas.axes, names, strict=True):
         axes.set(title=name.replace("min_variance_", "minimum-variance "), ylabel=_GREEKS[name])
+    canvas.note(note)
+
+
+def _exercisable(book: Book) -> Array:
+    return np.asarray((book.exercise != "european") & (book.maturity > SAME_TIME))
+
+
+def _book_boundary(pricing: Pricing, canvas: Canvas, *, state: Any = None, contracts: Any = None) -> None:
+    """Draw the boundaries of some rows of a book. Each costs a solution, so by default only a few are found."""
+    book, states = Book.from_frame(pricing.book), _states(state)
+    rows = np.array(ExerciseRule.chosen(contracts, len(book)))
+    early = rows[_exercisable(book)[rows]]
+    if not len(early):
+        raise InputError(f"none of the contracts {shown(contracts)} may be exercised early, so there is no boundary")
+    kept = spread_over(early, max(_MOST_BOUNDARIES // len(states), 1))
+    # A rule numbers only the contracts that had not expired.
+    places = np.cumsum(book.maturity > SAME_TIME)[kept] - 1
+    cut = f"Showing {len(kept)} of {len(early):,} contracts; choose with contracts=[...]." * (len(kept) < len(early))
+    _draw_boundaries(pricing.rule, states, places.tolist(), canvas, cut)
 
 
 def _boundary(rule: Any, canvas: Canvas, *, state: Any = None, contracts: Any = None) -> None:
+    _draw_boundaries(rule, _states(state), contracts, canvas)
+
+
+def _states(state: Any) -> list[Any]:
     states = list(state) if isinstance(state, list | tuple | np.ndarray) else [state]
     if not states:
         raise InputError("state must be a variance, a state, or a list of at least one")
+    return states
+
+
+def _draw_boundaries(rule: ExerciseRule, states: list[Any], contracts: Any, canvas: Canvas, note: str = "") -> None:
     lines = []
     for known in states:
-        table = rule.boundary() if known is None else rule.boundary(known)
+        if (table := rule.boundary(known, contracts=contracts)).empty:
+            raise InputError("none of these contracts may be exercised early, so there is no boundary")
         volatility = known.volatility if isinstance(known, State) else None if known is None else known**0.5
-        for _, rows in _contracts(table, contracts).groupby("contract", sort=False):
+        for _, rows in table.groupby("contract", sort=False):
             kind, strike, maturity = rows[["kind", "strike", "maturity"]].iloc[0]
-            name = f"{kind} {strike:g}, {365 * maturity:.4g} days"
-            lines.append((name if volatility is None else f"{name}, volatility {volatility:.1%}", rows))
+            name = f"{kind} {strike:g}, {in_days(maturity)}"
+            lines.append((name if volatility is None else f"{name}, at {volatility:.1%}", rows))
     axes, handles, never = canvas.single(), {}, 0
     for number, (name, rows) in enumerate(lines[:_MOST_BOUNDARIES]):
         rows, colour = rows.sort_values("time", kind="stable"), f"C{number}"
@@ -138,23 +178,13 @@ def _boundary(rule: Any, canvas: Canvas, *, state: Any = None, contracts: Any = 
     label_axis(axes.xaxis, "time", "time from today (years)")
     label_axis(axes.yaxis, "spot")
     canvas.title("Exercise boundary")
-    canvas.legend(handles)
+    canvas.legend(handles, None if states == [None] else "contract, and volatility")
     canvas.note(
         "Exercise a put below its line, and a call above. The strike is dotted.",
+        note,
         f"{never} of these are never exercised early." if never else "",
         f"Showing the first {_MOST_BOUNDARIES} of {len(lines):,}." if len(lines) > _MOST_BOUNDARIES else "",
     )
-
-
-def _contracts(table: pd.DataFrame, wanted: Any) -> pd.DataFrame:
-    if table.empty:
-        raise InputError("no contract of this book may be exercised early, so there is no boundary")
-    if wanted is None:
-        return table
-    chosen = checked("contracts", [wanted] if np.isscalar(wanted) else wanted, tuple[int, ...])
-    if not chosen or not set(chosen) <= set(table["contract"]):
-        raise InputError(f"contracts must be among {shown(table['contract'].unique().tolist())}, not {shown(wanted)}")
-    return table[table["contract"].isin(chosen)]
 
 
 def _spots(rows: pd.DataFrame, column: str) -> Array:

@@ -34,12 +34,13 @@ def of_comparison(comparison: Comparison) -> dict[str, Any]:
     return plots
 
 
-def _differences(pricings: Mapping[str, Pricing], canvas: Canvas) -> None:
+def _differences(pricings: Mapping[str, Pricing], canvas: Canvas, *, maturities: Any = None) -> None:
     (first, base), *others = pricings.items()
     gaps = {name: each.minus(base) for name, each in others}
     columns = {name: (gap["difference"].to_numpy(), gap["std_error"].to_numpy()) for name, gap in gaps.items()}
-    title = f"{others[0][0] if len(others) == 1 else 'Each'} minus {first}, with 95% intervals"
-    by_strike(base.book, columns, title, "difference in price (currency)", canvas)
+    title = f"{others[0][0] if len(others) == 1 else 'Each'} minus {first}"
+    title += ", with 95% intervals" * any(errors.any() for _, errors in columns.values())
+    by_strike(base.book, columns, title, "difference in price (currency)", canvas, maturities=maturities)
     for axes in canvas.axes:
         axes.axhline(0, color="0.5", lw=0.8)
 

@@ -98,7 +98,9 @@ def _profile(fit: Fit, canvas: Canvas) -> None:
     handles["estimate"] = axes.axvline(found.estimate, color="0.3", lw=1, ls="--")
     if np.isfinite([found.lower_95, found.upper_95]).all():
         handles["95% interval"] = axes.axvspan(found.lower_95, found.upper_95, color="0.5", alpha=0.2, lw=0)
-    axes.set(xlabel="volatility risk premium λ", ylabel="root mean square error")
+    if (rows["rms_error"] > 0).all() and rows["rms_error"].max() > 10 * rows["rms_error"].min():
+        axes.set_yscale("log")
+    axes.set(xlabel="volatility risk premium λ", ylabel="root mean square of the fit's errors")
     canvas.title("How well each risk premium fits the quotes")
     canvas.legend(handles)
 
