@@ -1,5 +1,6 @@
 """One day's quotes, checked and described as a fit needs them."""
 
+import functools
 import warnings
 from typing import Any, Literal
 
@@ -58,7 +59,7 @@ class Chain:
     def __len__(self) -> int:
         return len(self.mid)
 
-    @property
+    @functools.cached_property
     def log_moneyness(self) -> lv.Array:
         return np.asarray(np.log(self.market.forward(self.book.maturity) / self.book.strike))
 
@@ -73,7 +74,7 @@ class Chain:
         maturity = self.book.maturity
         return np.asarray(self.market.discount(maturity) * self.book.payoff(self.market.forward(maturity)))
 
-    @property
+    @functools.cached_property
     def exercise_value(self) -> lv.Array:
         return np.asarray(self.book.payoff(self.market.spot) * self.book.exercisable_today)
 
@@ -144,7 +145,7 @@ def _mids(quotes: pd.DataFrame) -> lv.Array:
     if "mid" in quotes:
         return _numbers(quotes, "mid")
     if "bid" in quotes and "ask" in quotes:
-        return (_numbers(quotes, "bid") + _numbers(quotes, "ask")) / 2
+        return np.asarray((_numbers(quotes, "bid") + _numbers(quotes, "ask")) / 2)
     if "price" in quotes:
         return _numbers(quotes, "price")
     raise lv.InputError('the quotes need a column "mid", or "bid" and "ask", or "price"')

@@ -14,7 +14,9 @@ from latentvol.numerics import black_time_value, condensed
 from latentvol_estimators.quotes.chain import Chain
 
 # In deviations of the log price: the period of the trapezoid rule, and the inverse of its finest detail.
-_PERIOD, _BANDWIDTH = 48.0, 24.0
+_PERIOD, _BANDWIDTH = 24.0, 20.0
+# The period spans at least this much of the log price, so that a jump does not wrap around.
+_SHORTEST_PERIOD = 0.6
 _MOST_NODES = 1024
 _STATE_POINTS = 8
 
@@ -76,7 +78,7 @@ class _Transform:
         for rows in chain.book.groups(chain.book.maturity):
             maturity, moneyness = float(chain.book.maturity[rows[0]]), log_moneyness[rows, None]
             deviation = chain.level(rows) * math.sqrt(maturity)
-            spacing = 2 * math.pi / max(_PERIOD * deviation, 2.5 * np.abs(moneyness).max())
+            spacing = 2 * math.pi / max(_PERIOD * deviation, 2.5 * np.abs(moneyness).max(), _SHORTEST_PERIOD)
             nodes = spacing * np.arange(min(math.ceil(_BANDWIDTH / deviation / spacing), _MOST_NODES))
             weights = np.exp(moneyness * (0.5 - 1j * nodes)) * spacing / (math.pi * (nodes**2 + 0.25))
             expiries.append(_Expiry(maturity, rows, nodes, weights.view(float)))

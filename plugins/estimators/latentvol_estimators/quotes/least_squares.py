@@ -1,5 +1,6 @@
 """The `quote-least-squares` estimator."""
 
+import contextlib
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
@@ -66,8 +67,15 @@ class QuoteLeastSquares(QuoteEstimator):
 
     def estimate(self, model: Any, evidence: lv.Evidence, seed: int) -> lv.Fit:
         search, pricers = self._pose(model, free_parameters(model, self.free, self.fixed), evidence, seed)
-        start = search.best_of(self._starts(search))
-        return fit_of(search, search.settle(pricers, start, self.iterations, self.tolerance))
+        starts = self._starts(search)
+        outcome = search.settle(pricers, search.best_of(starts), self.iterations, self.tolerance)
+        # The first premia are those of a constant volatility, and can lead astray a fit that began well.
+        troubled = outcome.anchor.misfit.tilt is not None or search.unknowns.variance_on_bound(outcome.anchor.point)
+        if troubled or not outcome.converged:
+            with contextlib.suppress(lv.NumericalError):
+                again = search.settle(pricers, starts[0], self.iterations, self.tolerance)
+                outcome = min(outcome, again, key=lambda each: each.anchor.cost)
+        return fit_of(search, outcome)
 
     def _starts(self, search: Search) -> list[lv.Array]:
         chain, unknowns = search.loss.chain, search.unknowns

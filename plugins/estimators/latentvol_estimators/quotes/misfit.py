@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import attrs
 import numpy as np
-import pandas as pd
 
 import latentvol as lv
+from latentvol.numerics import black_deviations
 from latentvol_estimators.quotes.chain import Chain, Errors, Weights
 
 # A locked market is not infinitely informative.
@@ -65,6 +65,8 @@ class Misfit(NamedTuple):
     #: What turns the guide's time values into those of the true prices' implied volatilities.
     offsets: lv.Array
     floor: lv.Array
+    #: Where the guide's slopes proved wrong: the anchor's point, and what to add to the residuals' Jacobian.
+    tilt: tuple[lv.Array, lv.Array] | None = None
 
     def residuals(self, time_values: lv.Array) -> lv.Array:
         loss, chain = self.loss, self.loss.chain
@@ -81,12 +83,8 @@ def _floor(chain: Chain) -> lv.Array:
 
 
 def _black_volatilities(chain: Chain, time_values: lv.Array) -> lv.Array:
-    moneyness = chain.log_moneyness
-    strikes = np.exp(-moneyness)
-    prices = strikes * np.clip(time_values, 1e-12, 0.999 * np.exp(np.minimum(moneyness, 0)))
-    kinds = np.where(moneyness > 0, "put", "call")
-    book = pd.DataFrame({"kind": kinds, "strike": strikes, "maturity": chain.book.maturity, "exercise": "european"})
-    return np.asarray(lv.implied_volatility(book.assign(price=prices), lv.Market(spot=1.0)).to_numpy())
+    possible = np.clip(time_values, 1e-12, 0.999 * np.exp(np.minimum(chain.log_moneyness, 0)))
+    return np.asarray(black_deviations(chain.log_moneyness, possible) / np.sqrt(chain.book.maturity))
 
 
 def _spreads(chain: Chain) -> lv.Array:

@@ -8,7 +8,6 @@ import pandas as pd
 import latentvol as lv
 from latentvol_estimators.quotes.chain import Chain
 from latentvol_estimators.quotes.search import Anchor, Outcome, Search
-from latentvol_estimators.quotes.unknowns import VARIANCE
 
 # As a share of the spot: what rounding to a cent leaves of a price near 100. No quote is trusted beyond it.
 _RESOLUTION = 3e-5
@@ -21,7 +20,7 @@ def fit_of(search: Search, outcome: Outcome, **tables: pd.DataFrame) -> lv.Fit:
     model, state = search.unknowns.at(anchor.point)
     for doubt in anchor.doubts:
         warnings.warn(doubt.message, stacklevel=2)
-    if VARIANCE in np.array(space.names)[space.on_bound(anchor.point)]:
+    if search.unknowns.variance_on_bound(anchor.point):
         converged, message = False, f"today's variance ran to a bound, {state.variance:.2g}"
     covariance = space.covariance(anchor.point, _information(search, anchor))
     quotes = _quote_table(chain, anchor.valuation.price)

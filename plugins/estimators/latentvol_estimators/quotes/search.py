@@ -4,6 +4,7 @@ The search runs on a cheap guide, with the pricer's difference from it held fixe
 early-exercise premium, is then refreshed at the new point, and so on until the point stays.
 """
 
+import math
 import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -24,6 +25,8 @@ _MOST_TRIALS = 150
 _CLEAR_GAIN = 1e-3
 # As a share of the strike: no change in prices below this is worth another round.
 _EXACT = 1e-8
+# In coordinates. A nudge is long enough to show through a pricer's own error.
+_NUDGE, _SHORTEST_STEP, _FAR = 0.05, 2e-3, 5.0
 
 
 class Anchor(NamedTuple):
@@ -44,6 +47,10 @@ class Anchor(NamedTuple):
         """The mean square that the pricer's own errors give the residuals."""
         errors = self.valuation.columns.get("numerical_error", self.valuation.std_error)
         return 0.0 if errors is None else _mean_square(errors * self.misfit.loss.per_price)
+
+    def tilted_like(self, other: "Anchor") -> "Anchor":
+        tilt = other.misfit.tilt
+        return self._replace(misfit=self.misfit._replace(tilt=tilt and (self.point, tilt[1])))
 
 
 class Outcome(NamedTuple):
@@ -67,7 +74,10 @@ class Search:
                 time_values = self.guide.time_values(*self.unknowns.at(point))
         except lv.LatentVolError:
             return np.full(len(misfit.prices), _REFUSED)
-        return misfit.residuals(time_values) if np.isfinite(time_values).all() else np.full(len(time_values), _REFUSED)
+        if not np.isfinite(time_values).all():
+            return np.full(len(time_values), _REFUSED)
+        residuals = misfit.residuals(time_values)
+        return residuals if misfit.tilt is None else residuals + misfit.tilt[1] @ (point - misfit.tilt[0])
 
     def cost(self, misfit: Misfit, point: lv.Array) -> float:
         return _mean_square(self.residuals(misfit, point))
@@ -82,9 +92,10 @@ class Search:
             columns.append(change / step * (np.abs(change).max() < _REFUSED / 4))
         return np.column_stack(columns)
 
-    def descend(self, misfit: Misfit, start: lv.Array) -> tuple[lv.Array, float]:
-        """Return the guide's nearest minimum, and its cost."""
+    def descend(self, misfit: Misfit, start: lv.Array, reach: float = math.inf) -> tuple[lv.Array, float]:
+        """Return the guide's nearest minimum within `reach` of the start in each coordinate, and its cost."""
         lower, upper = self.unknowns.space.box
+        lower, upper = np.maximum(lower, start - reach), np.minimum(upper, start + reach)
         tried: dict[bytes, lv.Array] = {}
 
         def residuals(move: lv.Array) -> lv.Array:
@@ -99,7 +110,7 @@ class Search:
                 np.zeros(len(start)),
                 lambda move: self.jacobian(misfit, start + move, tried[move.tobytes()]),
                 (lower - start, upper - start),
-                ftol=1e-6 if smooth else 1e-3,
+                ftol=1e-5 if smooth else 1e-3,
                 xtol=1e-7 if smooth else 1e-2,
                 gtol=1e-15,
                 max_nfev=_MOST_TRIALS,
@@ -135,27 +146,50 @@ class Search:
     def settle(self, pricers: Sequence[lv.Pricer], start: lv.Array, rounds: int, tolerance: float) -> Outcome:
         """Refresh the premia until the point stays. Each pricer hands over to the next if its own error shows."""
         pricer, *finer = pricers
-        best = self.anchor(pricer, start)
+        best, reach, measured = self.anchor(pricer, start), math.inf, False
         with lv.progress("Fitting to the quotes") as advance:
             for _ in range(rounds):
-                if finer and best.noise > best.cost / 4:
-                    best = self.anchor(pricer := finer.pop(0), best.point)
-                point, promised = self.descend(best.misfit, best.point)
-                gain = best.cost - promised
-                if gain <= tolerance * best.cost + 1e-4 * best.noise + self._exact:
-                    return Outcome(best, True, "no step promises a further gain")
-                for share in 1.0, 0.4, 0.1:
-                    trial = self.anchor(pricer, best.point + share * (point - best.point))
-                    if trial.cost < best.cost:
-                        best = trial
-                        break
-                    # The guide's slope is not quite the pricer's, so a small promise may be an empty one.
-                    if gain <= 0.02 * best.cost + best.noise:
-                        return Outcome(best, True, "no step gains more than the pricer's own error")
-                else:
-                    return Outcome(best, False, f"no step gains, though the slope promises {gain / best.cost:.0%}")
                 advance()
+                if finer and best.noise > best.cost / 4 and not self._is_wild(best):
+                    sharper = self.anchor(following := finer.pop(0), best.point)
+                    if sharper.noise <= best.noise:
+                        pricer, best = following, sharper.tilted_like(best)
+                point, promised = self.descend(best.misfit, best.point, reach)
+                gain, step = best.cost - promised, float(np.abs(point - best.point).max())
+                unseen = min(0.1 * best.noise, 0.01 * best.cost) + 1e-4 * best.noise + self._exact
+                if gain <= tolerance * best.cost + unseen:
+                    return Outcome(best, True, "no step promises a further gain")
+                trial = self.anchor(pricer, point)
+                # The guide's slope is not quite the pricer's, so a small promise may be an empty one.
+                slight, kept = gain <= 0.02 * best.cost + best.noise, (best.cost - trial.cost) / gain
+                if kept > 0:
+                    best, measured = trial.tilted_like(best), False
+                if kept > 0.25:
+                    reach = max(reach, 2 * step)
+                elif slight:
+                    return Outcome(best, True, "no step gains more than the pricer's own error")
+                elif step < _SHORTEST_STEP:
+                    return Outcome(best, False, f"no step gains, though the slope promises {gain / best.cost:.0%}")
+                else:
+                    reach = min(step / 2, 1.0) if not measured else step / 4
+                    best, measured = best if measured else self._with_true_slopes(pricer, best), True
         return Outcome(best, False, f"the errors were still falling after {rounds} iterations")
+
+    def _is_wild(self, anchor: Anchor) -> bool:
+        """Return whether the point is so extreme that a finer pricer would take long and help little."""
+        space = self.unknowns.space
+        far = np.abs(anchor.point - space.declared_start()) > _FAR
+        return bool(anchor.doubts or (far & np.isfinite(space.box[0])).any())
+
+    def _with_true_slopes(self, pricer: lv.Pricer, anchor: Anchor) -> Anchor:
+        """Measure how the premia move with each unknown. This costs a valuation apiece, so it is a last resort."""
+        level = anchor.misfit._replace(tilt=None)
+        columns = []
+        for move in np.eye(len(anchor.point)):
+            nudge = _NUDGE if self.cost(level, anchor.point + _NUDGE * move) < _REFUSED else -_NUDGE
+            there = anchor.point + nudge * move
+            columns.append((self.anchor(pricer, there).residuals - self.residuals(level, there)) / nudge)
+        return anchor._replace(misfit=level._replace(tilt=(anchor.point, np.column_stack(columns))))
 
     @property
     def _exact(self) -> float:

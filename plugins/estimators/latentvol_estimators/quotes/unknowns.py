@@ -36,6 +36,9 @@ class Unknowns:
         model = attrs.evolve(self.space.model, **values)
         return model, model.state(known)
 
+    def variance_on_bound(self, point: lv.Array) -> bool:
+        return VARIANCE in np.array(self.space.names)[self.space.on_bound(point)]
+
     def given(self, variance: float) -> lv.Array:
         """Return the point of the model as it was given. `variance` serves if no state was."""
         known = variance if self.state is None else self.state.variance
