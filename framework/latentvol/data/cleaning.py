@@ -9,12 +9,13 @@ import pandas as pd
 
 from latentvol.core.errors import InputError, SettingError
 from latentvol.core.settings import setting
+from latentvol.core.viewed import Plotted
 from latentvol.data.arbitrage import exercise_value, outside_bounds, spread_violations
 from latentvol.data.quote_table import SERIES, SNAPSHOT, checked_quotes, group_numbers
 
 
-@attrs.frozen(eq=False)
-class CleanedQuotes:
+@attrs.frozen(eq=False, repr=False)
+class CleanedQuotes(Plotted):
     """The `quotes` that were kept, those `dropped` with a `reason` column, and the `counts` for each reason."""
 
     quotes: pd.DataFrame
@@ -26,6 +27,10 @@ class CleanedQuotes:
         return (
             f"kept {len(self.quotes):,} of {len(self.quotes) + len(self.dropped):,} quotes; dropped {reasons or 'none'}"
         )
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the quotes that were kept."""
+        return self.quotes
 
 
 @attrs.frozen(kw_only=True)
