@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import attrs
 import numpy as np
@@ -67,8 +67,8 @@ class SimulatedPanel:
 
 @attrs.frozen(kw_only=True)
 class _Design:
-    model: LatentModel = part_setting("model", doc="The true model.")
-    pricer: Pricer = part_setting("pricer", doc="What sets the quotes.")
+    model: LatentModel = part_setting("model", _MODEL, doc="The true model.")
+    pricer: Pricer = part_setting("pricer", {"use": "pde", "accuracy": "fast"}, doc="What sets the quotes.")
     days: int = setting(at_least=1, at_most=5000, doc="Days with quotes.")
     history: int = setting(at_least=1, at_most=20_000, doc="Closes before the first of them.")
     spot: float = setting(above=0, doc="The close on the first day with quotes.")
@@ -102,9 +102,9 @@ def simulated_panel(
     The stock goes ex `dividend` on each quarter's last such Friday. `spread` is a share of the time value,
     and a mid misses the true price by up to `noise` half spreads.
     """
+    parts: dict[str, Any] = {name: part for name, part in (("model", model), ("pricer", pricer)) if part is not None}
     design = _Design(
-        model=_MODEL if model is None else model,
-        pricer={"use": "pde", "accuracy": "fast"} if pricer is None else pricer,
+        **parts,
         days=days,
         history=history,
         spot=spot,

@@ -1,0 +1,111 @@
+"""One day of a panel: its market, and the quotes that pass the screens."""
+
+from typing import Literal
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from latentvol.core.errors import InputError
+from latentvol.core.history import label
+from latentvol.core.market import Market
+from latentvol.data import clean_quotes, implied_forwards
+from latentvol.data.markets import closes_on, dividends_after
+
+Kind = Literal["put", "call", "both"]
+
+
+@attrs.frozen(kw_only=True)
+class Screens:
+    """The limits on the quotes that a study looks at, as `clean_quotes` takes them."""
+
+    min_days: int
+    max_days: int
+    max_moneyness: float
+    min_mid: float
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Carry:
+    """What a day's market is made from, besides its quotes. `close` holds that day's row of the prices."""
+
+    spot: Literal["parity", "close"]
+    close: pd.Series | None
+    rate: float
+    dividends: pd.Series | None
+    dividend_yield: float | None
+
+
+@attrs.frozen(eq=False)
+class Day:
+    """A day's market and its whole `chain`, whose column `reason` is empty for a quote that passes the screens.
+
+    `listed` marks the contracts within the screens of maturity and moneyness, whatever their prices.
+    """
+
+    date: pd.Timestamp
+    market: Market
+    spot_source: str
+    chain: pd.DataFrame
+    listed: pd.Series
+
+    def of_kind(self, kind: Kind) -> pd.DataFrame:
+        """Return the chain's puts, calls or both."""
+        return self.chain if kind == "both" else self.chain[self.chain["kind"] == kind]
+
+    def screened(self, kind: Kind) -> pd.DataFrame:
+        """Return the quotes of a kind that pass the screens. There must be some."""
+        quotes = self.of_kind(kind)
+        if not (passed := quotes["reason"] == "").any():
+            noun = "quotes" if kind == "both" else f"{kind}s"
+            counts = ", ".join(f"{count} {reason}" for reason, count in quotes["reason"].value_counts().items())
+            raise InputError(f"no {noun} pass the screens on {label(self.date)}: {counts or 'none are quoted'}")
+        return quotes[passed].drop(columns="reason")
+
+    def dropped(self, kind: Kind) -> pd.DataFrame:
+        """Return the number of `quotes` of a kind under each `reason`, with those that pass as "kept"."""
+        return self.of_kind(kind)["reason"].replace("", "kept").value_counts().rename("quotes").reset_index()
+
+
+def read_day(chain: pd.DataFrame, carry: Carry, screens: Screens) -> Day:
+    """Return the day of one chain, with the spot and yield that put-call parity gives where it can."""
+    date = chain["quote_date"].iloc[0]
+    within = (chain["expiry"] - date).dt.days.between(screens.min_days, screens.max_days)
+    forwards = None
+    if carry.spot == "parity" or carry.dividend_yield is None:
+        forwards = _forwards(chain[(chain["expiry"] - date).dt.days <= screens.max_days], carry)
+    if forwards is not None and carry.spot == "parity":
+        spot, source = float(forwards["spot"].iloc[0]), "parity"
+    else:
+        spot, source = _close(chain, carry.close, date), "close"
+    dividend_yield = _typical_yield(forwards) if carry.dividend_yield is None else carry.dividend_yield
+    horizon = date + pd.Timedelta(days=screens.max_days)
+    ahead = dividends_after(carry.dividends, date.to_datetime64(), horizon.to_datetime64())
+    market = Market(spot=spot, rate=carry.rate, dividend_yield=dividend_yield, dividends=ahead)
+    chain = chain.assign(spot=spot)
+    reasons = clean_quotes(chain, **attrs.asdict(screens)).dropped["reason"].reindex(chain.index, fill_value="")
+    near = (spot / chain["strike"] - 1).abs().round(12) <= screens.max_moneyness
+    return Day(date, market, source, chain.assign(reason=reasons), within & near)
+
+
+def _forwards(chain: pd.DataFrame, carry: Carry) -> pd.DataFrame | None:
+    """Return what parity implies, or None for a chain without calls and puts to pair."""
+    try:
+        return implied_forwards(chain, rate=carry.rate, dividends=carry.dividends)
+    except InputError:
+        return None
+
+
+def _typical_yield(forwards: pd.DataFrame | None) -> float:
+    """Return the median yield, weighted by maturity because a short expiry's is mostly noise."""
+    if forwards is None or not forwards["maturity"].any():
+        return 0.0
+    return float(np.quantile(forwards["dividend_yield"], 0.5, weights=forwards["maturity"], method="inverted_cdf"))
+
+
+def _close(chain: pd.DataFrame, close: pd.Series | None, date: pd.Timestamp) -> float:
+    if chain["spot"].notna().any():
+        return float(chain["spot"].median())
+    if close is None or close.empty:
+        raise InputError(f'the quotes of {label(date)} hold no spot; give "prices" with that day\'s close')
+    return float(closes_on(close, np.array([date.to_datetime64()]))[0])

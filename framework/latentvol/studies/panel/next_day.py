@@ -1,0 +1,85 @@
+"""The `next-day` study."""
+
+from typing import Literal
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from latentvol.core.errors import SettingError
+from latentvol.core.results import StudyResult
+from latentvol.core.settings import setting
+from latentvol.core.state import State
+from latentvol.interfaces.model import LatentModel
+from latentvol.interfaces.study import Plot
+from latentvol.registry import build
+from latentvol.studies.panel.daily_fits import DailyFit
+from latentvol.studies.panel.days import Day
+from latentvol.studies.panel.forecasts import MAE_LABEL, ForecastStudy
+from latentvol.studies.panel.pricing_errors import priced_rows, with_carried_errors
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class NextDayStudy(ForecastStudy):
+    """Fit to each day's quotes, and forecast the next day's from its spot alone: a row for each forecast."""
+
+    variance: Literal["filtered", "yesterday", "long-run"] = setting(
+        "filtered", doc="The forecast's variance: filtered forward by the new return, the fit's own, or its mean."
+    )
+    response: float | None = setting(
+        None, at_least=0, at_most=2, doc="Move the variance by this share of the filter's move, and take it as known."
+    )
+    carry_errors: bool = setting(False, doc="Expect the fit's relative errors to persist, and correct for them.")
+    constant_volatility: bool = setting(False, doc="Price by Black-Scholes at that variance, as a benchmark.")
+
+    def check(self) -> None:
+        super().check()
+        if self.variance == "filtered":
+            self.filter.check(self.model)
+        elif self.response is not None:
+            raise SettingError('"response" needs variance = "filtered"')
+
+    def trial(self, fit: DailyFit, target: Day) -> StudyResult:
+        quotes = target.screened(self.kind)
+        # The yield that the new quotes imply is not known to a forecast.
+        market = attrs.evolve(target.market, dividend_yield=fit.day.market.dividend_yield)
+        forecast = self.listed_prices(target, *self._priced_with(fit.model, self._state(fit, target)), market)
+        if self.carry_errors:
+            fitted = self.listed_prices(fit.day, *self._priced_with(fit.model, fit.state), fit.day.market)
+            missed = fit.day.screened(self.kind).join(fitted["price"])
+            forecast["price"] = with_carried_errors(forecast, market.spot, missed)
+        rows = priced_rows(quotes, forecast["price"][quotes.index].to_numpy(), market)
+        return StudyResult(rows, {"screens": target.dropped(self.kind)})
+
+    def plots(self) -> list[Plot]:
+        daily = Plot(
+            title="Pricing error by day", table="daily", x="quote_date", y="mae", y_label=MAE_LABEL, log_y=True
+        )
+        return [daily, *super().plots()]
+
+    def _state(self, fit: DailyFit, target: Day) -> State:
+        if self.variance == "yesterday":
+            return fit.state
+        if self.variance == "long-run":
+            return fit.model.state(fit.model.stationary().variance)
+        state = self.filter.run(fit.model, self._path(fit.day, target), state=fit.state, seed=self.seed).state
+        if self.response is None:
+            return state
+        return fit.model.state(max(fit.state.variance + self.response * (state.variance - fit.state.variance), 0.0))
+
+    def _priced_with(self, model: LatentModel, state: State) -> tuple[LatentModel, State]:
+        if not self.constant_volatility:
+            return model, state
+        constant = build.model("black-scholes", volatility=state.volatility)
+        return constant, constant.stationary()
+
+    def _path(self, today: Day, target: Day) -> pd.Series:
+        """Return the two spots and any closes between them, with the dividends put back: a drop by one is no news."""
+        spots = pd.Series({today.date: today.market.spot, target.date: target.market.spot})
+        closes = self.closes(today.date, target.date)
+        path = spots if closes is None else spots.combine_first(closes)
+        days = (path.index - today.date).days.to_numpy()
+        paid = np.zeros(len(path))
+        for time, amount in today.market.dividends_until(days[-1] / 365):
+            paid[np.searchsorted(days, round(365 * time))] += amount
+        return path * np.cumprod(1 + paid / path)
