@@ -85,11 +85,10 @@ def by_strike(
     """Draw named values with their standard errors, and a series for each kind and maturity."""
     terms, (kept, note) = _terms(book), some_maturities(book, maturities)
     rows = [terms.assign(result=name, value=values, error=errors)[kept] for name, (values, errors) in columns.items()]
-    series = ("expires in", "kind", "exercise", "result")
     strikes, expiries = terms["strike"][kept].nunique(), terms["maturity"][kept].nunique()
     panel = "expires in" if len(columns) > 1 and min(strikes, expiries) > 1 else None
     x = "maturity" if strikes == 1 < expiries else "strike"
-    series = series[x == "maturity" :]
+    series = ("expires in",) * (x == "strike") + ("kind", "exercise", "result")
     plot = Plot(title=title, x=x, y="value", error="error", series=series, panel=panel, y_label=y_label)
     draw(plot, StudyResult(pd.concat(rows).sort_values("maturity", kind="stable")), [], canvas)
     canvas.title(title)
