@@ -1,5 +1,85 @@
-"""The `price` command."""
+"""The flags of the `price` command."""
+
+import enum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from latentvol.cli.flags import Format, OutputFormat, RegistryFile
 
 
-def price() -> None:
+class Scope(enum.StrEnum):
+    BOTH = "both"
+    HISTORY = "history"
+    PREMIUM = "premium"
+    QUOTES = "quotes"
+    NONE = "none"
+
+
+def _flag(name: str, metavar: str | None, meaning: str) -> Any:
+    return typer.Option(name, metavar=metavar, help=meaning, show_default=False)
+
+
+def price(
+    prices: Annotated[Path, _flag("--prices", "FILE", "The underlying's price history.")],
+    rate: Annotated[str, _flag("--rate", "R", "The interest rate, as 0.05 or 5%, or a file of rates by date.")],
+    quotes: Annotated[Path | None, _flag("--quotes", "FILE", "An option chain to price.")] = None,
+    put: Annotated[float | None, _flag("--put", "STRIKE", "Price one put instead.")] = None,
+    call: Annotated[float | None, _flag("--call", "STRIKE", "Price one call instead.")] = None,
+    days: Annotated[float | None, _flag("--days", "N", "Calendar days to its expiry.")] = None,
+    european: Annotated[bool, _flag("--european", None, "Allow no early exercise.")] = False,
+    dividends: Annotated[Path | None, _flag("--dividends", "FILE", "Cash dividends by ex-date.")] = None,
+    dividend_yield: Annotated[str | None, _flag("--dividend-yield", "Q", "A yield instead, as 0.015 or 1.5%.")] = None,
+    spot: Annotated[float | None, _flag("--spot", "PRICE", "By default the quotes' own, or the day's close.")] = None,
+    date: Annotated[
+        str | None, _flag("--date", "YYYY-MM-DD", "The day to price on; by default that of the quotes, or the last.")
+    ] = None,
+    model: Annotated[str, _flag("--model", "NAME", "A model or a saved fit's file; by default heston.")] = "heston",
+    pricer: Annotated[str | None, _flag("--pricer", "NAME", "By default pde for a chain, lsm for a contract.")] = None,
+    estimator: Annotated[str | None, _flag("--estimator", "NAME", "Fits the history; by default likelihood.")] = None,
+    fit: Annotated[
+        Scope | None,
+        _flag(
+            "--fit",
+            None,
+            "What to fit: the model to the history, the volatility premium to the quotes, both, everything to the "
+            "quotes, or none. By default both, or none for a named or saved model.",
+        ),
+    ] = None,
+    changes: Annotated[
+        list[str] | None,
+        _flag("--set", "KEY=VALUE", "Change a setting, such as pricer.accuracy=fine or prices.dayfirst=true."),
+    ] = None,
+    registry: RegistryFile = None,
+    seed: Annotated[int, _flag("--seed", "N", "Seeds any simulation.")] = 0,
+    output: OutputFormat = Format.TABLE,
+    out: Annotated[Path | None, _flag("--out", "FILE", "Write a .csv, .json or .xlsx file instead.")] = None,
+) -> None:
     """Price a chain or one contract from your own files."""
+    from latentvol.cli.changes import parse_changes
+    from latentvol.cli.price_inputs import Request
+    from latentvol.cli.price_output import check_target, deliver
+    from latentvol.cli.price_run import Choices, run, split_changes
+
+    readers, settings = split_changes(parse_changes(changes or []))
+    request = Request(
+        prices=prices,
+        rate=rate,
+        quotes=quotes,
+        put=put,
+        call=call,
+        days=days,
+        european=european,
+        dividends=dividends,
+        dividend_yield=dividend_yield,
+        spot=spot,
+        date=date,
+        readers=readers,
+    )
+    choices = Choices(
+        model=model, pricer=pricer, estimator=estimator, fit=fit, registry=registry, seed=seed, settings=settings
+    )
+    if out is not None:
+        check_target(out := out.expanduser(), [prices, quotes, dividends, rate, model])
+    deliver(*run(request, choices), output, out)

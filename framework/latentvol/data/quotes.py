@@ -153,6 +153,9 @@ class QuoteReader:
                 column.refuse(midnight(stamps) != self.quote_date, fault)
             return stamps
         if self.quote_date is not None:
+            if (title := chain.stated.get("quote_date")) and midnight(dates(title, order))[0] != self.quote_date:
+                message = f"{title.where(0)}: the title gives another date than the quote date that was given and used"
+                warnings.warn(message, DataWarning, stacklevel=2)
             return np.array([self.quote_date])
         if "quote_date" in chain.stated:
             return dates(chain.stated["quote_date"], order)
