@@ -1,10 +1,17 @@
+import attrs
 import numpy as np
 import pytest
+from scipy import stats
 
 import latentvol as lv
 from contracts import SP500
 
 LIKELIHOOD = lv.estimator("likelihood")
+
+
+@attrs.frozen(kw_only=True)
+class Capped(type(lv.model("black-scholes"))):
+    volatility: float = lv.parameter(start=0.2, above=0, below=0.3, doc="A volatility with a ceiling.")
 
 
 def test_it_reaches_the_maximum_from_a_poor_start(sp500):
@@ -36,11 +43,52 @@ def test_it_recovers_simulated_parameters_and_keeps_fixed_ones():
 
 
 def test_a_particle_likelihood_ends_near_the_exact_maximum(sp500):
-    prices, fixed = sp500[-200:], ["kappa", "theta", "mu"]
+    prices, fixed = sp500[-60:], ["kappa", "eta", "rho", "mu"]
     exact = lv.estimator("likelihood", fixed=fixed).fit(SP500, prices)
     noisy = lv.estimator("likelihood", fixed=fixed, filter="sir").fit(SP500, prices)
-    assert lv.filter("grid").run(noisy.model, prices).log_likelihood > exact.log_likelihood - 0.5
-    np.testing.assert_allclose(noisy.to_frame().std_error, exact.to_frame().std_error, rtol=0.5)
+    assert lv.filter("grid").run(noisy.model, prices).log_likelihood > exact.log_likelihood - 0.1
+    np.testing.assert_allclose(noisy.to_frame().std_error, exact.to_frame().std_error, rtol=0.3)
+
+
+def test_rare_jumps_are_found():
+    truth = lv.model("svj", jump_rate=1.5, jump_mean=-0.1, jump_std=0.01)
+    fixed = ["kappa", "theta", "eta", "rho", "mu", "jump_std"]
+    start = attrs.evolve(truth, jump_rate=20, jump_mean=0)
+    table = lv.estimator("likelihood", fixed=fixed).fit(start, truth.simulate(1000).prices[:, 0]).to_frame()
+    assert (np.abs(table.estimate - [1.5, -0.1]) < 3 * table.std_error).all()
+    assert table.lower_95["jump_rate"] < 1.5
+
+
+def test_the_criteria_and_residual_tests_have_their_closed_forms(sp500):
+    fit = lv.estimator("likelihood", tolerance=1e-7).fit(lv.model("black-scholes"), sp500[1500:1751])
+    log_returns = np.diff(np.log(sp500[1500:1751]))
+    deviance = 250 * (np.log(2 * np.pi * log_returns.var()) + 1)
+    assert fit.diagnostics["aic"] == pytest.approx(deviance + 4)
+    assert fit.diagnostics["bic"] == pytest.approx(deviance + 2 * np.log(250))
+    assert fit.diagnostics["jarque_bera"] == pytest.approx(stats.jarque_bera(log_returns).statistic, rel=0.01)
+
+
+def test_the_residual_tests_reject_a_constant_volatility_and_pass_the_true_model():
+    prices = SP500.simulate(1000, seed=1).prices[:, 0]
+    true = lv.estimator("likelihood", fixed=["kappa", "eta", "rho", "mu"]).fit(SP500, prices)
+    assert min(value for name, value in true.diagnostics.items() if name.endswith("p_value")) > 0.01
+    assert LIKELIHOOD.fit(lv.model("black-scholes"), prices).diagnostics["mcleod_li_p_value"] < 1e-6
+
+
+def test_a_parameter_on_its_bound_is_named():
+    prices = lv.model("black-scholes", volatility=0.5).simulate(100).prices[:, 0]
+    with pytest.warns(lv.BoundaryWarning, match="volatility"):
+        fit = LIKELIHOOD.fit(Capped(), prices)
+    assert fit.to_frame().std_error.tolist() == [np.inf, pytest.approx(0.3 * 2.52**0.5, rel=0.02)]
+
+
+def test_returns_in_place_of_prices_are_named(sp500):
+    returns, estimate = sp500.pct_change()[-300:], lambda prices: LIKELIHOOD.fit(lv.model("black-scholes"), prices)
+    for wrong in returns, 100 * returns, np.exp(100 * returns.cumsum()):
+        with pytest.raises(lv.InputError, match="returns"):
+            estimate(wrong)
+    with pytest.warns(lv.DataWarning, match="gross returns"):
+        estimate(1 + returns)
 
 
 def test_an_unfinished_fit_says_so(sp500):

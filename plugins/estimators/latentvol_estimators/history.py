@@ -1,6 +1,7 @@
 """What the estimators from returns share: the likelihood of a history, and the report of a fit to it."""
 
 import math
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,10 +11,16 @@ import pandas as pd
 from scipy import special
 
 import latentvol as lv
+from latentvol_estimators.ascent import Summit
+from latentvol_estimators.matching import Moments, matched_point
+from latentvol_estimators.response_surface import totals_at
 from latentvol_estimators.space import Space
 
 _RETURNS_PER_PARAMETER = 10
 _LAGS = 10
+_REPEATS = 16
+# The log of an unbiased estimate runs low by half its variance, which beyond this noise moves the maximum.
+_LARGEST_NOISE = 4.0
 # Filters sum their predictive probabilities in single precision.
 _LEAST_PROBABILITY = 1e-7
 
@@ -38,11 +45,35 @@ class Surface:
     def total(self, point: lv.Array, seed: int = 0) -> float:
         return float(self.terms(point, seed).sum())
 
-    def require_possible(self, point: lv.Array, seed: int) -> None:
-        """Raise the reason, if the likelihood cannot be evaluated at a starting point."""
-        model = self.space.model_at(point)
-        if not np.isfinite(self.filter.log_likelihoods(model, self.history, seed=seed)).all():
+    def start(self, seed: int) -> lv.Array:
+        """Return the likeliest of the model's own values, its declared start, and that start at the history's level."""
+        starts = [self.space.point(), self.space.declared_start()]
+        volatility = scored_returns(self.history).std() / math.sqrt(self.history.years_per_step)
+        if not 0.1 < volatility < 0.4:
+            usual = Moments(volatility**2, reversion=4.0, spread=0.8, correlation=-0.2, drift=0.0)
+            if isinstance(self.space.model, lv.Simulation):
+                starts.append(matched_point(self.space, usual, lv.Step(self.history.years_per_step)))
+        totals = [self.total(point, seed) for point in starts]
+        if max(totals) == -math.inf:
+            # The filter's own error, if it has one, names the cause.
+            self.filter.log_likelihoods(model := self.space.model_at(starts[0]), self.history, seed=seed)
             raise lv.NumericalError(f"the history is impossible under the starting point {model}")
+        return starts[int(np.argmax(totals))]
+
+    def noise(self, point: lv.Array, seed: int, largest: float) -> dict[str, float]:
+        """Return a particle filter's deviation in the log-likelihood, as a diagnostic, and warn of a large one."""
+        if self.filter.smooth:
+            return {}
+        totals = totals_at(self.total, np.tile(point, (_REPEATS, 1)), lv.Streams(seed).generator("noise"))
+        noise = float(totals.std(ddof=1)) if np.isfinite(totals).all() else math.inf
+        if noise > largest:
+            warnings.warn(
+                f"the filter's log-likelihood varies by {noise:.1f} from run to run, and this estimator needs less "
+                f"than {largest:g}; four times the particles halve that, and the grid filter has no noise",
+                lv.AccuracyWarning,
+                stacklevel=4,
+            )
+        return {"log_likelihood_noise": noise}
 
 
 def long_enough(evidence: lv.Evidence, space: Space, least: int = 0) -> lv.History:
@@ -65,9 +96,26 @@ def filter_obstacle(filter: lv.Filter, model: lv.LatentModel) -> str | None:
 
 
 def likelihood_fit(
-    surface: Surface, model: Any, seed: int, diagnostics: Mapping[str, float] | None = None, **fields: Any
+    surface: Surface, summit: Summit, seed: int, diagnostics: Mapping[str, float] | None = None, **fields: Any
 ) -> lv.Fit:
-    """Return the fit with these fields, and with all that one more pass of the filter tells of the model."""
+    """Return the fit at the top of a likelihood, with errors and intervals from its curvature."""
+    covariance = surface.space.covariance(summit.point, summit.information)
+    return scored_fit(
+        surface,
+        summit.point,
+        seed,
+        converged=summit.converged,
+        message=summit.message,
+        covariance=covariance,
+        intervals=surface.space.intervals(summit.point, covariance),
+        diagnostics={**(diagnostics or {}), **surface.noise(summit.point, seed, _LARGEST_NOISE)},
+        **fields,
+    )
+
+
+def scored_fit(surface: Surface, point: lv.Array, seed: int, diagnostics: Mapping[str, float], **fields: Any) -> lv.Fit:
+    """Return the fit with these fields, and with all that one more pass of the filter tells of its model."""
+    model = surface.space.model_at(point)
     track = surface.filter.run(model, surface.history, seed=seed)
     count, size, deviance = len(scored_returns(surface.history)), len(surface.space), -2 * track.log_likelihood
     criteria = {"aic": deviance + 2 * size, "bic": deviance + size * math.log(count)}
@@ -76,7 +124,7 @@ def likelihood_fit(
         observations=count,
         log_likelihood=track.log_likelihood,
         state=track.state,
-        diagnostics={**criteria, **residual_tests(track, surface.history), **(diagnostics or {})},
+        diagnostics={**criteria, **residual_tests(track, surface.history), **diagnostics},
         **fields,
     )
 

@@ -14,6 +14,7 @@ import latentvol as lv
 # The search stays this far inside a finite interval, and within this factor of a one-sided start.
 _MARGIN = 0.0025
 _WIDEST_FACTOR = 2000.0
+_LOPSIDED = 2.5
 
 
 @attrs.frozen(eq=False)
@@ -150,8 +151,10 @@ def _limits(parameter: lv.Parameter) -> tuple[float, float]:
     bounds = parameter.bounds
     if _unbounded(parameter):
         return -math.inf, math.inf
-    if math.isfinite(bounds.lower) and math.isfinite(bounds.upper):
-        edge = math.log((1 - _MARGIN) / _MARGIN)
-        return -edge, edge
     centre = _coordinate(parameter, parameter.start) if bounds.lower < parameter.start < bounds.upper else 0.0
-    return centre - math.log(_WIDEST_FACTOR), centre + math.log(_WIDEST_FACTOR)
+    lowest, highest = centre - math.log(_WIDEST_FACTOR), centre + math.log(_WIDEST_FACTOR)
+    if math.isinf(bounds.lower) or math.isinf(bounds.upper):
+        return lowest, highest
+    # A start close to one end, like a jump rate of 1 in [0, 1000], shows that the other end is only a cap.
+    edge = math.log((1 - _MARGIN) / _MARGIN)
+    return lowest if centre < -_LOPSIDED else -edge, highest if centre > _LOPSIDED else edge

@@ -1,0 +1,166 @@
+"""The `pmmh` estimator."""
+
+import functools
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+import latentvol as lv
+from latentvol.numerics import run_blocks
+from latentvol_estimators import chains as mixing
+from latentvol_estimators.ascent import climb
+from latentvol_estimators.history import Surface, filter_obstacle, long_enough, scored_fit, trace_table
+from latentvol_estimators.metropolis import Chain, Proposal
+from latentvol_estimators.priors import Prior
+from latentvol_estimators.response_surface import climb_through_noise
+from latentvol_estimators.space import Space
+
+_ROUND = 25
+_LARGEST_R_HAT = 1.05
+# Pitt, Silva, Giordani and Kohn find a noise near 1 best. At this one the chains all but stop.
+_LARGEST_NOISE = 2.0
+# The share of the prior's deviation that the posterior keeps when the data say almost nothing.
+_UNINFORMED = 0.8
+
+
+@attrs.frozen(kw_only=True)
+class Pmmh(lv.Estimator):
+    """Particle marginal Metropolis-Hastings (Andrieu, Doucet and Holenstein): the posterior of the parameters.
+
+    The estimates are posterior medians, the errors posterior deviations, and the intervals credible ones.
+    The chains run until they agree and hold `effective_draws`.
+    """
+
+    filter: lv.Filter = lv.part_setting(
+        "filter", {"use": "sir", "particles": 4000}, doc="The filter whose likelihood is sampled. It must be unbiased."
+    )
+    fixed: tuple[str, ...] = lv.setting((), doc="Parameters that keep the model's values.")
+    priors: Mapping[str, tuple[float, ...]] = lv.setting(
+        attrs.Factory(dict), doc="Central 95% prior intervals by parameter. The others' priors are wide."
+    )
+    chains: int = lv.setting(4, at_least=2, at_most=1000, doc="The number of chains.")
+    warm_up: int = lv.setting(100, at_least=0, doc="The first draws of each chain, which are discarded.")
+    draws: int = lv.setting(5000, at_least=8, doc="The most draws of each chain after those.")
+    effective_draws: int = lv.setting(200, at_least=1, doc="Stop when every parameter has this many.")
+
+    def __attrs_post_init__(self) -> None:
+        for name, interval in self.priors.items():
+            if len(interval) != 2 or interval[0] >= interval[1]:
+                raise lv.SettingError(f"the prior of {name} must be [lower, upper], not {list(interval)}")
+
+    def obstacle(self, model: lv.LatentModel) -> str | None:
+        return filter_obstacle(self.filter, model)
+
+    def estimate(self, model: Any, evidence: lv.Evidence, seed: int) -> lv.Fit:
+        space = Space.of(model, "history", self.fixed)
+        prior, surface = Prior.of(space, self.priors), Surface(space, self.filter, long_enough(evidence, space))
+        lv.require_memory(500.0 * self.chains * (self.warm_up + self.draws), "these chains", "lower draws")
+        guess = _first_guess(surface, prior, seed)
+        noise = surface.noise(guess.centre, seed, _LARGEST_NOISE)
+        chains = self._sample(surface, prior, guess, seed)
+        points = _points(chains, self.warm_up)
+        posterior, flat = _posterior(space, points), points.reshape(-1, len(space))
+        for name, kept in zip(space.names, flat.std(axis=0) / prior.deviation, strict=True):
+            if kept > _UNINFORMED and name not in self.priors:
+                message = f"the data say almost nothing about {name}, whose posterior is as wide as its prior"
+                warnings.warn(message, lv.IdentificationWarning, stacklevel=3)
+        median = np.median(flat, axis=0)
+        for name in np.array(space.names)[space.on_bound(median + flat.std(axis=0) * np.sign(median - prior.centre))]:
+            warnings.warn(f"the posterior of {name} lies against a bound of its search", lv.BoundaryWarning, 3)
+        values = pd.DataFrame([space.values(point) for point in flat], columns=space.names)
+        accepted = [draw.accepted for chain in chains for draw in chain.draws[self.warm_up :]]
+        figures = {
+            "r_hat": float(posterior["r_hat"].max()),
+            "effective_draws": float(posterior[["effective_draws", "tail_effective_draws"]].to_numpy().min()),
+            "draws": len(flat),
+            "acceptance_rate": float(np.mean(accepted)),
+        }
+        return scored_fit(
+            surface,
+            median,
+            seed,
+            converged=self._mixed(points),
+            message=f"R-hat is {figures['r_hat']:.3f}, with {figures['effective_draws']:.0f} effective draws"
+            + "; use more draws or particles" * (not self._mixed(points)),
+            covariance=values.cov(),
+            intervals=posterior.set_index("parameter")[["lower_95", "upper_95"]].rename_axis(None),
+            diagnostics=figures | noise,
+            tables={"posterior": posterior, "priors": prior.to_frame(), "trace": self._trace(space, chains)},
+        )
+
+    def _sample(self, surface: Surface, prior: Prior, guess: Proposal, seed: int) -> list[Chain]:
+        """Run the chains in rounds. After each, the proposal adapts to all their draws, and so ever less."""
+        rngs = [lv.Streams(seed).generator("pmmh", number) for number in range(self.chains)]
+        chains = [Chain(surface.total, prior.log_density, rng) for rng in rngs]
+        run_blocks(lambda chain: chain.start(guess), chains)
+        proposal, done, most = guess, 0, self.warm_up + self.draws
+        with lv.progress("Sampling the posterior") as advance:
+            while done < most:
+                count = min(max(_ROUND, done // 20), most - done)
+                run_blocks(functools.partial(Chain.extend, proposal=proposal, count=count), chains)
+                done += count
+                if done >= self.warm_up + 2 * _ROUND and self._mixed(_points(chains, self.warm_up)):
+                    break
+                proposal = guess.adapted(_points(chains, min(done // 2, self.warm_up)).reshape(-1, len(guess.centre)))
+                advance()
+        return chains
+
+    def _mixed(self, points: lv.Array) -> bool:
+        return all(
+            mixing.r_hat(draws) < _LARGEST_R_HAT
+            and min(mixing.bulk_size(draws), mixing.tail_size(draws)) >= self.effective_draws
+            for draws in np.moveaxis(points, 2, 0)
+        )
+
+    def _trace(self, space: Space, chains: list[Chain]) -> pd.DataFrame:
+        tables = []
+        for number, chain in enumerate(chains):
+            points, totals, _, accepted = zip(*chain.draws, strict=True)
+            warm_up = np.arange(len(points)) < self.warm_up
+            columns = {"log_likelihood": totals, "accepted": accepted, "chain": number, "warm_up": warm_up}
+            tables.append(trace_table(space, list(points), **columns))
+        return pd.concat(tables, ignore_index=True)
+
+
+def _first_guess(surface: Surface, prior: Prior, seed: int) -> Proposal:
+    """Return the normal law at the posterior's mode. It only shapes proposals, so a quicker filter may give it."""
+    space, precision = surface.space, np.diag(prior.deviation**-2.0)
+    if not surface.filter.smooth and (grid := lv.filter("grid")).obstacle(space.model) is None:
+        surface = attrs.evolve(surface, filter=grid)
+
+    def log_prior(point: lv.Array) -> float:
+        return prior.log_density(np.clip(point, *space.box))
+
+    def total(point: lv.Array, seed: int = 0) -> float:
+        return surface.total(point, seed) + log_prior(point)
+
+    start = max([surface.start(seed), prior.centre], key=total)
+    if surface.filter.smooth:
+        # Spread over the returns, the prior moves the top and leaves the scores' spread alone.
+        count = len(surface.history)
+        summit = climb(
+            lambda point: surface.terms(point) + log_prior(point) / count, start, space.box, 50, 0.02, precision
+        )
+        return Proposal(summit.point, np.linalg.inv(summit.information))
+    summit = climb_through_noise(total, start, space.box, 10, lv.Streams(seed).generator("pmmh", "mode"))
+    bends, axes = np.linalg.eigh(summit.information - precision)
+    return Proposal(summit.point, np.linalg.inv(axes * np.maximum(bends, 0) @ axes.T + precision))
+
+
+def _points(chains: list[Chain], first: int) -> lv.Array:
+    """Return (chains, draws, coordinates)."""
+    return np.array([[draw.point for draw in chain.draws[first:]] for chain in chains])
+
+
+def _posterior(space: Space, points: lv.Array) -> pd.DataFrame:
+    """Return a row for each parameter, with its posterior and how well the chains know it."""
+    values = np.array([space.values(point) for point in points.reshape(-1, len(space))])
+    lower, median, upper = np.quantile(values, [0.025, 0.5, 0.975], axis=0)
+    measures = {"r_hat": mixing.r_hat, "effective_draws": mixing.bulk_size, "tail_effective_draws": mixing.tail_size}
+    columns = {name: list(map(measure, np.moveaxis(points, 2, 0))) for name, measure in measures.items()}
+    summary = {"mean": values.mean(axis=0), "median": median, "lower_95": lower, "upper_95": upper}
+    return pd.DataFrame({"parameter": space.names, **summary, **columns})
