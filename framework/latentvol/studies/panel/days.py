@@ -62,9 +62,12 @@ class Day:
             raise InputError(f"no {noun} pass the screens on {label(self.date)}: {counts or 'none are quoted'}")
         return quotes[passed].drop(columns="reason")
 
-    def dropped(self, kind: Kind) -> pd.DataFrame:
-        """Return the number of `quotes` of a kind under each `reason`, with those that pass as "kept"."""
-        return self.of_kind(kind)["reason"].replace("", "kept").value_counts().rename("quotes").reset_index()
+    def dropped(self, kind: Kind, **further: pd.Index) -> pd.DataFrame:
+        """Return the number of `quotes` of a kind under each `reason`, or "kept". `further` names more reasons."""
+        reasons = self.of_kind(kind)["reason"].replace("", "kept")
+        for reason, rows in further.items():
+            reasons = reasons.mask(reasons.index.isin(rows), reason)
+        return reasons.value_counts().rename("quotes").reset_index()
 
 
 def read_day(chain: pd.DataFrame, carry: Carry, screens: Screens) -> Day:

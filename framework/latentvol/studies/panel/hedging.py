@@ -44,9 +44,7 @@ class HedgingStudy(DailyFitStudy):
         if (lost := held["next_mid"].isna()).all():
             raise InputError(f"none of the contracts of {label(today.date)} is quoted on {label(target.date)}")
         rows = pd.concat([held.assign(hedge=name, shares=each)[~lost] for name, each in shares.items()])
-        screens = today.dropped(self.kind)
-        screens.loc[screens["reason"] == "kept", "quotes"] -= lost.sum()
-        screens.loc[len(screens)] = "not_quoted_next_day", lost.sum()
+        screens = today.dropped(self.kind, not_quoted_next_day=quotes.index[lost])
         return StudyResult(rows.assign(error=_hedging_errors(rows, today, target)), {"screens": screens})
 
     def scores(self, rows: pd.DataFrame, tables: Mapping[str, pd.DataFrame]) -> Mapping[str, pd.DataFrame]:
