@@ -6,9 +6,9 @@ from typing import Annotated
 import typer
 
 import latentvol
-from latentvol.cli import kernel, price
+from latentvol.cli import kernel, plugin, price
 from latentvol.cli.flags import Format, OutputFormat, RegistryFile
-from latentvol.cli.process import printable
+from latentvol.core.text import printable
 
 app = typer.Typer(
     help="Price American options when volatility cannot be observed.",
@@ -18,6 +18,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command()(price.price)
+app.add_typer(plugin.app, name="plugin")
 app.add_typer(kernel.app, name="kernel")
 
 
@@ -94,11 +95,11 @@ def report(
 @app.command("list")
 def list_names(
     kind: Annotated[
-        str | None, typer.Argument(metavar="[KIND]", help="Such as models, filters, pricers or experiments.")
+        str | None, typer.Argument(metavar="[KIND]", help="Such as models, pricers, experiments or pairings.")
     ] = None,
     registry: RegistryFile = None,
 ) -> None:
-    """List the installed plugins, and the named parts and experiments."""
+    """List the parts and who provides them, the experiments, and which methods work on which models."""
     from latentvol.cli.describe import listing
 
     print(listing(kind, registry))

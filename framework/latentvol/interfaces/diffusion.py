@@ -15,7 +15,7 @@ from latentvol.core.state import State
 from latentvol.core.steps import Move, Step
 from latentvol.interfaces.capabilities import Quadrature
 from latentvol.interfaces.diffusion_density import Lamperti
-from latentvol.interfaces.diffusion_domain import evaluated, inferred_domain
+from latentvol.interfaces.diffusion_domain import evaluated, inferred_domain, require_elementwise
 from latentvol.interfaces.diffusion_steps import sub_stepped
 from latentvol.interfaces.diffusion_table import Table
 from latentvol.interfaces.model import ConditionallyNormalModel
@@ -51,11 +51,15 @@ class DiffusionModel(ConditionallyNormalModel):
 
     def pricing_drift(self, latent: Array) -> Array:
         """Return the drift under the pricing measure. This is the convention of both `heston` and `log-ou`."""
+        drift = self.drift(latent)
+        if np.ndim(drift) == 0:
+            drift = np.full(np.shape(latent), drift)
         if not self.vol_premium:
-            return self.drift(latent)
+            return drift
         floor = self.domain[0]
-        exposure = latent - floor if math.isfinite(floor) else self.diffusion(latent)
-        return np.asarray(self.drift(latent) - self.vol_premium * exposure)
+        return np.asarray(
+            drift - self.vol_premium * (latent - floor if math.isfinite(floor) else self.diffusion(latent))
+        )
 
     @property
     def domain(self) -> tuple[float, float]:
@@ -76,6 +80,10 @@ class DiffusionModel(ConditionallyNormalModel):
         if self._is_variance:
             return variance[None]
         return self._table.inverse(variance.ravel()).reshape(1, *variance.shape)
+
+    def variances(self, latent: Array) -> Array:
+        variance = np.asarray(self.variance(latent))
+        return variance.reshape(latent.shape[1:]) if variance.ndim else np.full(latent.shape[1:], variance)
 
     def state(self, known: State | float | None = None) -> State:
         state = super().state(known)
@@ -111,11 +119,13 @@ class DiffusionModel(ConditionallyNormalModel):
 
     @functools.cached_property
     def _is_variance(self) -> bool:
+        require_elementwise(self)
         same = np.array_equal(evaluated(self.variance, _SAMPLE_VARIANCES), _SAMPLE_VARIANCES)
         return same and tuple(self.domain) == (0, math.inf)
 
     @functools.cached_property
     def _table(self) -> Table:
+        require_elementwise(self)
         return Table.of(self)
 
     @functools.cached_property

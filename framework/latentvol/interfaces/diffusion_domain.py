@@ -8,7 +8,7 @@ import numpy as np
 from scipy import optimize, special
 
 from latentvol.core.arrays import Array
-from latentvol.core.errors import NumericalError
+from latentvol.core.errors import InputError, NumericalError
 
 _SIZES = np.geomspace(1e-8, 200.0, 240)
 _PROBES = np.concatenate([-_SIZES[::-1], [0.0], _SIZES])
@@ -22,6 +22,24 @@ def evaluated(function: Any, points: Array) -> Array:
     with np.errstate(all="ignore"):
         values = np.asarray(function(points[None]), dtype=float)
     return np.asarray(np.broadcast_to(values, (1, len(points)))[0])
+
+
+def require_elementwise(model: Any) -> None:
+    """Refuse coefficients that take only numbers, or that mix an array's elements: both would mislead a method."""
+    points = np.array([-1.5, 0.02, 0.2, 0.7])
+    for name in "drift", "diffusion", "variance":
+        function, advice = getattr(model, name), "write it with NumPy's functions, such as np.sqrt and np.where"
+        try:
+            together = evaluated(function, points.copy())
+            apart = [evaluated(function, np.array([point]))[0] for point in points]
+            with np.errstate(all="ignore"):  # Only the variance is always given the axis of factors.
+                flat = together if name == "variance" else function(points.copy())
+            if np.allclose(together, apart, equal_nan=True) and np.allclose(together, flat, equal_nan=True):
+                continue
+            advice = "use `latent` whole, without an index or a sum"
+        except (TypeError, ValueError, IndexError) as error:
+            advice += f" ({type(error).__name__}: {error})"
+        raise InputError(f"{type(model).__name__}.{name} must work on an array, element by element; {advice}")
 
 
 def inferred_domain(model: Any) -> tuple[float, float]:

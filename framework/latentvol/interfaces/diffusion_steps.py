@@ -31,7 +31,7 @@ def sub_stepped(table: Table, latent: Array, normals: Array, step: Step) -> Move
     shocks = bridge @ normals.astype(real, copy=False)
 
     def coefficient(function: Any, points: Array) -> Array:
-        values = np.asarray(function(points), real)
+        values: Array = np.asarray(function(points), real)
         if values.size == points.size and values.flags.carray:
             return values.reshape(points.shape[1:])
         return np.full(points.shape, values, real)[0]

@@ -93,7 +93,12 @@ def check_class(kind: str, name: Any, cls: Any) -> None:
     # The decorator consumes each declaration, so one that is still there was never made a field.
     declaration = type(attrs.field())
     if any(isinstance(value, declaration) for base in cls.__mro__ for value in vars(base).values()):
-        raise RegistryError(f'{kind} "{name}" declares fields, so it needs @attrs.frozen(kw_only=True)')
+        raise RegistryError(
+            f'{kind} "{name}" declares fields, so it needs @attrs.frozen(kw_only=True) directly above "class"'
+        )
+    for field in declared_fields(cls):
+        if any(inspect.isfunction(vars(base).get(field.name)) for base in cls.__mro__[1:]):
+            raise RegistryError(f'{kind} "{name}" has a field "{field.name}", which hides a method; rename the field')
     if untyped := [field.name for field in declared_fields(cls) if "bounds" in field.metadata and field.type is None]:
         raise RegistryError(f'{kind} "{name}" must give {untyped[0]} a type, as in "{untyped[0]}: float = ..."')
 

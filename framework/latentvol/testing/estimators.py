@@ -1,0 +1,109 @@
+"""The laws of an estimator, on prices and quotes that a known model made."""
+
+import contextlib
+import copy
+import itertools
+from typing import Any
+from unittest import SkipTest
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from latentvol.core.errors import SettingError
+from latentvol.core.fit import Fit
+from latentvol.core.market import Market
+from latentvol.interfaces.capabilities import CharacteristicFunction
+from latentvol.registry.build import build
+from latentvol.testing.expectations import DEVIATIONS, require, require_close
+from latentvol.testing.subject import Subject, Suite, shared
+
+_FEW_DAYS, _MANY_DAYS = 300, 1000
+_MARKET = Market(spot=100.0, rate=0.03)
+_TODAY = pd.Timestamp("2020-01-02")
+
+
+def fit(subject: Subject) -> None:
+    """It returns a model of the same class, moves only the parameters that it reports, and gives their covariance."""
+    found, start = _small_fit(subject)[1], subject.inputs()["model"]
+    require(type(found.model) is type(start), f"the fitted model is a {type(found.model).__name__}")
+    names, free = [each.name for each in start.parameters()], list(found.covariance.index)
+    require(free and set(free) <= {*names, "variance"}, f"the covariance must be indexed by parameters, not {free}")
+    require(list(found.covariance.columns) == free, "the covariance must have the same rows and columns")
+    moved = [name for name in names if name not in free and getattr(found.model, name) != getattr(start, name)]
+    require(not moved, f"it moved {', '.join(moved)}, which the covariance leaves out")
+    require(np.diag(found.covariance) >= 0, "a variance in the covariance is negative or NaN")
+    require(found.observations > 0, "it reports no observations")
+
+
+def recovers(subject: Subject) -> None:
+    """From a wrong start it converges, comes nearer to the true parameters, and holds them within its errors."""
+    truth = subject.models("heston", "black-scholes", "svj")[0]
+    evidence = _evidence(subject.part, truth, _MANY_DAYS)
+    unseen = "history" if "quotes" in subject.part.reads else "pricing"
+    parameters = [each for each in truth.parameters() if each.measure != unseen]
+    wrong = {each.name: _wrong(getattr(truth, each.name), each.bounds) for each in parameters}
+    start = attrs.evolve(truth, **wrong)
+    found = subject.part.fit(start, **evidence)
+    if held := set(wrong) & set(found.fixed):  # Those that it does not fit must start at the truth.
+        start = attrs.evolve(start, **{name: getattr(truth, name) for name in held})
+        found = subject.part.fit(start, **evidence)
+    require(found.converged, f"it did not converge: {found.message}")
+    table, gains = found.to_frame().drop("variance", errors="ignore"), []
+    for name, estimate, error in zip(table.index, table["estimate"], table["std_error"], strict=True):
+        true, offset = getattr(truth, name), abs(getattr(start, name) - getattr(truth, name))
+        require_close(f"the estimate of {name}", estimate, true, DEVIATIONS * error + 0.25 * offset + 1e-9)
+        gains += [abs(estimate - true) < 0.75 * offset] if error < offset / 2 else []
+    require(any(gains) or not gains, "no estimate came nearer to the truth than its start")
+    moved = [name for name in table.index if getattr(found.model, name) != getattr(start, name)]
+    require(bool(moved) or table.empty, "it returned its start")
+
+
+def _wrong(value: float, bounds: Any) -> float:
+    tries = (1.5 * value, 0.5 * value) if value else (2.0, 0.5, -0.5)
+    return next((each for each in tries if each in bounds and abs(each) != 1), value)
+
+
+def _evidence(estimator: Any, model: Any, days: int) -> dict[str, Any]:
+    """Return the arguments of `fit`: a history, or a day's exact European quotes and the variance behind them."""
+    evidence: dict[str, Any] = {}
+    if "prices" in estimator.reads:
+        evidence["prices"] = pd.Series(model.simulate(days, seed=1).prices[:, 0])
+    if "quotes" in estimator.reads:
+        pricer = build("pricer", "fourier" if isinstance(model, CharacteristicFunction) else "pde", {})
+        if pricer.obstacle(model):
+            raise SkipTest("no exact pricer can make quotes under this model")
+        quotes = pd.DataFrame(itertools.product([30, 90, 180], [90.0, 95.0, 100.0, 105.0]), columns=["days", "strike"])
+        quotes["expiry"], quotes["maturity"] = _TODAY + pd.to_timedelta(quotes["days"], "D"), quotes.pop("days") / 365
+        quotes = quotes.assign(quote_date=_TODAY, kind="put", exercise="european", spot=_MARKET.spot)
+        state = model.stationary().variance
+        mid = pricer.price(model, quotes, _MARKET, state).price
+        evidence.update(quotes=quotes.assign(bid=0.99 * mid, ask=1.01 * mid, mid=mid), market=_MARKET, state=state)
+    return evidence
+
+
+@shared
+def _small_fit(subject: Subject) -> tuple[dict[str, Any], Fit]:
+    """Return the cheapest problem that it takes, and its fit. Its settings may name a richer model's parameters."""
+    *simpler, last = subject.models("black-scholes", "heston", "svj")
+
+    def attempt(model: Any) -> tuple[dict[str, Any], Fit]:
+        inputs = {"model": model, **_evidence(subject.part, model, _FEW_DAYS)}
+        return inputs, subject.part.fit(**copy.deepcopy(inputs))
+
+    for model in simpler:
+        with contextlib.suppress(SettingError):
+            return attempt(model)
+    return attempt(last)
+
+
+def _inputs(subject: Subject) -> dict[str, Any]:
+    return _small_fit(subject)[0]
+
+
+def _job(estimator: Any, **inputs: Any) -> dict[str, Any]:
+    table = estimator.fit(**inputs).to_frame()
+    return {"estimates": table["estimate"].to_numpy(), "errors": table["std_error"].to_numpy()}
+
+
+SUITE: Suite = Suite(_inputs, _job, [fit, recovers])
