@@ -15,8 +15,8 @@ from latentvol_estimators.quotes.chain import Chain
 
 # In deviations of the log price: the period of the trapezoid rule, and the inverse of its finest detail.
 _PERIOD, _BANDWIDTH = 24.0, 20.0
-# The period spans at least this much of the log price, so that a jump does not wrap around.
-_SHORTEST_PERIOD = 0.6
+# The period spans at least this much of the log price, so that no tail or jump wraps around.
+_SHORTEST_PERIOD, _SHORTEST_WITH_JUMPS = 0.6, 1.5
 _MOST_NODES = 1024
 _STATE_POINTS = 8
 
@@ -28,21 +28,27 @@ class Guide(NamedTuple):
     step: float
     #: Whether they are European. If not, they hold the early-exercise premium already.
     european: bool = True
+    #: A slower and smoother guide, for quotes that fit so well that this one's own errors show.
+    finer: "Guide | None" = None
 
 
 def guide_for(model: lv.LatentModel, chain: Chain, pricer: lv.Pricer, seed: int) -> Guide:
     """Return the cheapest guide that the model allows."""
     if isinstance(model, lv.CharacteristicFunction):
-        return Guide(_Transform.of(chain).time_values, 1e-6)
-    coarse = lv.pricer("pde", accuracy="fast")
-    if coarse.obstacle(model) is None:
-        # Measured against their forwards, all the contracts are puts in one market, and share one march.
-        strikes = np.exp(-chain.log_moneyness)
-        puts = pd.DataFrame({"kind": "put", "strike": strikes, "maturity": chain.book.maturity, "exercise": "european"})
-        value = _valuer(coarse, lv.Book.from_frame(puts), lv.Market(spot=1.0), seed)
-        return Guide(lambda *trial: (value(*trial) - np.maximum(strikes - 1, 0.0)) / strikes, 0.03)
+        shortest = _SHORTEST_WITH_JUMPS if isinstance(model, lv.Jumping) else _SHORTEST_PERIOD
+        return Guide(_Transform.of(chain, shortest).time_values, 1e-6)
+    if lv.pricer("pde").obstacle(model) is None:
+        return _march(chain, "fast")._replace(finer=_march(chain, "default"))
     price = _valuer(pricer, chain.book, chain.market, seed)
     return Guide(lambda *trial: (price(*trial) - chain.forward_payoff) / chain.unit, 0.05, european=False)
+
+
+def _march(chain: Chain, accuracy: str) -> Guide:
+    """Measured against their forwards, all the contracts are European puts in one market, and share one march."""
+    strikes = np.exp(-chain.log_moneyness)
+    puts = pd.DataFrame({"kind": "put", "strike": strikes, "maturity": chain.book.maturity, "exercise": "european"})
+    value = _valuer(lv.pricer("pde", accuracy=accuracy), lv.Book.from_frame(puts), lv.Market(spot=1.0), 0)
+    return Guide(lambda *trial: (value(*trial) - np.maximum(strikes - 1, 0.0)) / strikes, 0.03)
 
 
 def _valuer(pricer: lv.Pricer, book: lv.Book, market: lv.Market, seed: int) -> Callable[[Any, lv.State], lv.Array]:
@@ -73,12 +79,12 @@ class _Transform:
     log_moneyness: lv.Array
 
     @classmethod
-    def of(cls, chain: Chain) -> "_Transform":
+    def of(cls, chain: Chain, shortest_period: float) -> "_Transform":
         expiries, log_moneyness = [], chain.log_moneyness
         for rows in chain.book.groups(chain.book.maturity):
             maturity, moneyness = float(chain.book.maturity[rows[0]]), log_moneyness[rows, None]
             deviation = chain.level(rows) * math.sqrt(maturity)
-            spacing = 2 * math.pi / max(_PERIOD * deviation, 2.5 * np.abs(moneyness).max(), _SHORTEST_PERIOD)
+            spacing = 2 * math.pi / max(_PERIOD * deviation, 2.5 * np.abs(moneyness).max(), shortest_period)
             nodes = spacing * np.arange(min(math.ceil(_BANDWIDTH / deviation / spacing), _MOST_NODES))
             weights = np.exp(moneyness * (0.5 - 1j * nodes)) * spacing / (math.pi * (nodes**2 + 0.25))
             expiries.append(_Expiry(maturity, rows, nodes, weights.view(float)))

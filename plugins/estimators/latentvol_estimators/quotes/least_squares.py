@@ -70,12 +70,13 @@ class QuoteLeastSquares(QuoteEstimator):
         starts = self._starts(search)
         outcome = search.settle(pricers, search.best_of(starts), self.iterations, self.tolerance)
         # The first premia are those of a constant volatility, and can lead astray a fit that began well.
-        troubled = outcome.anchor.misfit.tilt is not None or search.unknowns.variance_on_bound(outcome.anchor.point)
-        if troubled or not outcome.converged:
+        end = outcome.anchor
+        troubled = end.misfit.tilt is not None and end.cost > 4 * end.noise
+        if troubled or search.unknowns.variance_on_bound(end.point) or not outcome.converged:
             with contextlib.suppress(lv.NumericalError):
                 again = search.settle(pricers, starts[0], self.iterations, self.tolerance)
                 outcome = min(outcome, again, key=lambda each: each.anchor.cost)
-        return fit_of(search, outcome)
+        return fit_of(outcome)
 
     def _starts(self, search: Search) -> list[lv.Array]:
         chain, unknowns = search.loss.chain, search.unknowns

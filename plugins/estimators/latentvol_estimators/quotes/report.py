@@ -14,14 +14,21 @@ _RESOLUTION = 3e-5
 _FEWEST_EXPIRIES = 5
 
 
-def fit_of(search: Search, outcome: Outcome, **tables: pd.DataFrame) -> lv.Fit:
-    anchor, converged, message = outcome
+def fit_of(outcome: Outcome, **tables: pd.DataFrame) -> lv.Fit:
+    search, anchor, converged, message = outcome
     chain, space = search.loss.chain, search.unknowns.space
     model, state = search.unknowns.at(anchor.point)
     for doubt in anchor.doubts:
         warnings.warn(doubt.message, stacklevel=2)
     if search.unknowns.variance_on_bound(anchor.point):
         converged, message = False, f"today's variance ran to a bound, {state.variance:.2g}"
+    if np.ptp(chain.book.maturity) <= lv.SAME_TIME and len(tied := search.unknowns.of_mean_path(anchor.point)) > 1:
+        warnings.warn(
+            f"one expiry shows the mean variance up to it, which hardly tells {', '.join(tied[:-1])} from {tied[-1]}; "
+            "add expiries, or free only one of these",
+            lv.IdentificationWarning,
+            stacklevel=2,
+        )
     covariance = space.covariance(anchor.point, _information(search, anchor))
     quotes = _quote_table(chain, anchor.valuation.price)
     return lv.Fit(

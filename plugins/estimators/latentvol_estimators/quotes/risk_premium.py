@@ -48,14 +48,15 @@ class RiskPremium(QuoteEstimator):
         grid = [space.point([value]) for value in np.linspace(lowest, highest, self.points)]
         start = search.best_of([min(grid, key=lambda point: search.cost(first, point))])
         outcome = search.settle(pricers, start, self.iterations, self.tolerance)
+        anchor = outcome.anchor
         profile = pd.DataFrame(
             [
-                (space.values(point)[0], search.cost(outcome.anchor.misfit, point) ** 0.5)
-                for point in sorted([*grid, outcome.anchor.point], key=lambda point: point[0])
+                (space.values(point)[0], search.cost(anchor.misfit._replace(tilt=None), point) ** 0.5)
+                for point in sorted([*grid, anchor.point], key=lambda point: point[0])
             ],
             columns=[_PREMIUM, "rms_error"],
         )
-        return fit_of(search, outcome, profile=profile[profile["rms_error"] < 1e20].reset_index(drop=True))
+        return fit_of(outcome, profile=profile[profile["rms_error"] < 1e20].reset_index(drop=True))
 
     def _pricers(self, model: lv.LatentModel, chain: Chain) -> list[lv.Pricer]:
         if self.pricer is None and self.information == "filtered":

@@ -25,6 +25,8 @@ _MOST_TRIALS = 150
 _CLEAR_GAIN = 1e-3
 # As a share of the strike: no change in prices below this is worth another round.
 _EXACT = 1e-8
+# Likewise: how far a coarse grid's prices can jump when a change in the model changes the grid.
+_ROUGHNESS = 2e-4
 # In coordinates. A nudge is long enough to show through a pricer's own error.
 _NUDGE, _SHORTEST_STEP, _FAR = 0.05, 2e-3, 5.0
 
@@ -54,6 +56,7 @@ class Anchor(NamedTuple):
 
 
 class Outcome(NamedTuple):
+    search: "Search"
     anchor: Anchor
     converged: bool
     message: str
@@ -144,6 +147,16 @@ class Search:
         return Anchor(point, valuation, misfit, misfit.residuals(time_values), doubts)
 
     def settle(self, pricers: Sequence[lv.Pricer], start: lv.Array, rounds: int, tolerance: float) -> Outcome:
+        """Return the pricer's own minimum near a start."""
+        outcome = self._refresh(pricers, start, rounds, tolerance)
+        end, chain = outcome.anchor, self.loss.chain
+        close = _mean_square((end.valuation.price - chain.mid) / chain.book.strike) < _ROUGHNESS**2
+        # One pricer alone is the user's choice of accuracy, and the guide is not refined beyond it.
+        if self.guide.finer is None or len(pricers) == 1 or not close or end.cost < end.noise or self._is_wild(end):
+            return outcome
+        return attrs.evolve(self, guide=self.guide.finer)._refresh(pricers, end.point, rounds, tolerance)
+
+    def _refresh(self, pricers: Sequence[lv.Pricer], start: lv.Array, rounds: int, tolerance: float) -> Outcome:
         """Refresh the premia until the point stays. Each pricer hands over to the next if its own error shows."""
         pricer, *finer = pricers
         best, reach, measured = self.anchor(pricer, start), math.inf, False
@@ -158,22 +171,23 @@ class Search:
                 gain, step = best.cost - promised, float(np.abs(point - best.point).max())
                 unseen = min(0.1 * best.noise, 0.01 * best.cost) + 1e-4 * best.noise + self._exact
                 if gain <= tolerance * best.cost + unseen:
-                    return Outcome(best, True, "no step promises a further gain")
+                    return Outcome(self, best, True, "no step promises a further gain")
                 trial = self.anchor(pricer, point)
                 # The guide's slope is not quite the pricer's, so a small promise may be an empty one.
-                slight, kept = gain <= 0.02 * best.cost + best.noise, (best.cost - trial.cost) / gain
+                slight, kept = gain <= 0.02 * best.cost + 0.003 * best.noise, (best.cost - trial.cost) / gain
                 if kept > 0:
                     best, measured = trial.tilted_like(best), False
                 if kept > 0.25:
                     reach = max(reach, 2 * step)
-                elif slight:
-                    return Outcome(best, True, "no step gains more than the pricer's own error")
+                elif slight or (best.misfit.tilt is not None and gain <= best.noise):
+                    return Outcome(self, best, True, "no step gains more than the pricer's own error")
                 elif step < _SHORTEST_STEP:
-                    return Outcome(best, False, f"no step gains, though the slope promises {gain / best.cost:.0%}")
+                    message = f"no step gains, though the slope promises {gain / best.cost:.0%}"
+                    return Outcome(self, best, gain <= best.noise, message)
                 else:
                     reach = min(step / 2, 1.0) if not measured else step / 4
                     best, measured = best if measured else self._with_true_slopes(pricer, best), True
-        return Outcome(best, False, f"the errors were still falling after {rounds} iterations")
+        return Outcome(self, best, False, f"the errors were still falling after {rounds} iterations")
 
     def _is_wild(self, anchor: Anchor) -> bool:
         """Return whether the point is so extreme that a finer pricer would take long and help little."""
@@ -184,11 +198,14 @@ class Search:
     def _with_true_slopes(self, pricer: lv.Pricer, anchor: Anchor) -> Anchor:
         """Measure how the premia move with each unknown. This costs a valuation apiece, so it is a last resort."""
         level = anchor.misfit._replace(tilt=None)
+        # A nudge moves the prices by a small share of their time values, so that it shows a slope and no curve.
+        size = np.linalg.norm(level.slopes * level.time_values * self.loss.per_price)
+        steepness = np.linalg.norm(self.jacobian(level, anchor.point, anchor.residuals), axis=0)
         columns = []
-        for move in np.eye(len(anchor.point)):
-            nudge = _NUDGE if self.cost(level, anchor.point + _NUDGE * move) < _REFUSED else -_NUDGE
-            there = anchor.point + nudge * move
-            columns.append((self.anchor(pricer, there).residuals - self.residuals(level, there)) / nudge)
+        for move in np.diag(_NUDGE / np.maximum(4 * steepness / max(size, 1e-300), 1.0)):
+            move = move if self.cost(level, anchor.point + move) < _REFUSED else -move
+            there = anchor.point + move
+            columns.append((self.anchor(pricer, there).residuals - self.residuals(level, there)) / move.sum())
         return anchor._replace(misfit=level._replace(tilt=(anchor.point, np.column_stack(columns))))
 
     @property

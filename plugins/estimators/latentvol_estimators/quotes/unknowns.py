@@ -39,6 +39,21 @@ class Unknowns:
     def variance_on_bound(self, point: lv.Array) -> bool:
         return VARIANCE in np.array(self.space.names)[self.space.on_bound(point)]
 
+    def of_mean_path(self, point: lv.Array) -> list[str]:
+        """Return the unknowns that set where the variance is expected to go: today's, and those in its drift."""
+        model, state = self.at(point)
+        if not hasattr(model, "pricing_drift"):
+            return []
+        levels = np.outer([0.9, 1.1], state.latent[0]).ravel()
+
+        def steers(name: str, value: float) -> bool:
+            return bool(
+                (attrs.evolve(model, **{name: value}).pricing_drift(levels) != model.pricing_drift(levels)).any()
+            )
+
+        nearby = zip(self.space.names, self.space.values(point - 1e-3).tolist(), strict=True)
+        return [name for name, value in nearby if name == VARIANCE or steers(name, value)]
+
     def given(self, variance: float) -> lv.Array:
         """Return the point of the model as it was given. `variance` serves if no state was."""
         known = variance if self.state is None else self.state.variance
