@@ -58,8 +58,11 @@ def priced(pricer: Pricer, model: LatentModel, inputs: Inputs, state: State, see
     )
     if inputs.is_chain:
         table["implied_volatility"] = _volatilities(table, market, "mid")
-    table["model_volatility"] = _volatilities(table, market, "price")
-    table["delta"] = np.where(now, contracts.sign, _deltas(pricer, model, pricing, market, state, seed))
+    table["model_volatility"] = _volatilities(table.assign(price=table["price"].mask(now)), market, "price")
+    # A coarse grid can overshoot at the exercise boundary, and no option moves faster than its underlying.
+    steepest = np.maximum(market.growth(contracts.maturity) * market.discount(contracts.maturity), 1.0)
+    slopes = np.clip(contracts.sign * _deltas(pricer, model, pricing, market, state, seed), 0.0, steepest)
+    table["delta"] = contracts.sign * np.where(now, 1.0, slopes) + 0.0
     table["decision"] = np.where(now, "exercise", "hold")
     return table.assign(decision=table["decision"].mask(book["expiry"] < book["quote_date"], "expired"))
 
