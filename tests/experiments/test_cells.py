@@ -38,11 +38,11 @@ def test_a_sweep_reaches_inside_swept_parts_and_their_defaults(desk):
         "model": ["calm", "heston"],
         "model.rho": -0.1,
         "pricer": "lsm",
-        "sweep.pricer.filter.particles": [7, 9],
+        "sweep.pricer.regressor.knots": [2, 4],
     }
     cells = plan.make_plan("puts", "my.toml", settings).manifest.cells
-    assert [tuple(cell.labels.values()) for cell in cells] == [("calm", 7), ("calm", 9), ("heston", 7), ("heston", 9)]
-    assert [cell.settings["pricer"]["filter"]["particles"] for cell in cells] == [7, 9, 7, 9]
+    assert [tuple(cell.labels.values()) for cell in cells] == [("calm", 2), ("calm", 4), ("heston", 2), ("heston", 4)]
+    assert [cell.settings["pricer"]["regressor"]["knots"] for cell in cells] == [2, 4, 2, 4]
     assert {cell.settings["model"]["rho"] for cell in cells} == {-0.1}
 
 

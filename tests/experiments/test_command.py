@@ -43,7 +43,7 @@ def test_csv_and_json_carry_every_digit(desk, command):
 
 def test_text_shows_the_tables_and_then_the_rows(desk, command):
     titles = [block.split()[0] for block in command(*PANEL)[1].split("\n\n")]
-    assert titles == ["days", "mean", "best", "level"]
+    assert titles == ["mean", "best", "days", "level"]
     assert command(*PANEL, "--table", "best", "--format", "csv")[1] == "level\n3.0\n"
 
 
@@ -168,3 +168,12 @@ def test_a_terminal_gets_a_progress_bar_and_the_results_stay_clean(desk):
     assert b"panel" in drawn
     assert b"%" in drawn
     assert len(pd.read_csv(io.StringIO(out))) == 6
+
+
+def test_long_rows_are_cut_beside_tables_and_whole_in_csv(desk, command):
+    (desk / "panel.csv").write_text("day,value\n" + "0,1\n" * 300)
+    arguments = "run", "panel", "--registry", "my.toml"
+    text = command(*arguments)[1]
+    assert len(text.splitlines()) < 40
+    assert "For all 600 rows, use --format csv" in text
+    assert len(command(*arguments, "--format", "csv")[1].splitlines()) == 601

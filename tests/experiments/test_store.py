@@ -49,7 +49,7 @@ def test_a_rerun_computes_just_the_cells_whose_settings_inputs_or_plugins_change
 def test_neither_a_moved_file_nor_an_unused_plugins_version_matters(desk):
     desk.run("panel", out="out")
     desk.work("")
-    desk.install("latentvol_other", "")
+    desk.install("latentvol_other", "import latentvol\n@latentvol.hookimpl\ndef register_models(): return {}")
     (desk / "panel.csv").rename(desk / "moved.csv")
     desk.run("panel", out="out", settings={"panel": "moved.csv"})
     assert desk.work("cell") == []

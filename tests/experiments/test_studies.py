@@ -77,7 +77,9 @@ def test_the_estimate_study_finds_the_sample_volatility():
     estimates = result.to_frame().set_index("parameter")
     sample = np.log(lv.datasets.sp500()).diff().iloc[-250:].std(ddof=0) * np.sqrt(252)
     assert abs(estimates.loc["volatility", "estimate"] - sample) < estimates.loc["volatility", "std_error"] / 10
-    assert [axes.get_title() for axes in result.figures()["Estimates"].axes] == estimates.index.tolist()
+    assert [axes.get_title() for axes in result.figures()["Estimates"].axes] == [
+        f"parameter: {name}" for name in estimates.index
+    ]
 
 
 @pytest.mark.parametrize(

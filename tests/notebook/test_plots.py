@@ -119,6 +119,12 @@ def test_a_trace_has_a_line_a_chain_and_the_posterior_omits_the_warm_up(chains):
     assert chains.plot("posterior").get_xlim()[1] < 6
 
 
+def test_a_studys_trace_is_drawn_as_lines_too(chains):
+    kappa, eta = lv.StudyResult(chains.to_frame(), chains.tables).plot("trace").figure.axes
+    assert (kappa.get_ylabel(), eta.get_ylabel()) == ("kappa", "eta")
+    np.testing.assert_array_equal(eta.lines[1].get_ydata(), chains.tables["trace"]["eta"][50:])
+
+
 def test_an_interval_is_drawn_only_where_the_data_determine_one(make_fit):
     names = ["kappa", "eta"]
     kappa, eta = make_fit(covariance=pd.DataFrame(np.diag([0.25, np.inf]), names, names)).plot().figure.axes

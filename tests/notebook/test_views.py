@@ -11,7 +11,7 @@ from latentvol.registry.catalog import installed
 
 HOSTILE = "_</td><img src=x onerror=alert(1)> \"' & $\\frac$ \x1b[2J"
 SHOWN = HOSTILE.replace("\x1b", "\\x1b")
-TAGS = {"div", "style", "p", "span", "small", "table", "thead", "tbody", "tr", "th", "td"}
+TAGS = {"div", "style", "p", "span", "small", "table", "thead", "tbody", "tr", "th", "td", "details", "summary"}
 
 
 @pytest.mark.parametrize("kind", ["model", "filter", "summarizer", "regressor", "pricer", "estimator"])
@@ -36,6 +36,12 @@ def test_views_do_not_grow_with_the_rows(view):
     assert {"0", "199999", "10 of 200,000 rows."} <= set(view(result).texts)
     assert "199,990 more rows" in repr(result)
     assert len(result._repr_html_()) < 8000
+
+
+def test_many_tables_are_folded_behind_the_first():
+    result = lv.StudyResult(pd.DataFrame({"row": [1]}), {name: pd.DataFrame({name: [2]}) for name in "abcd"})
+    assert (result._repr_html_().count("<details"), result._repr_html_().count("<details open")) == (5, 1)
+    assert "Also in .tables: b, c, d" in repr(result)
 
 
 def test_a_wide_book_leaves_the_price_in_sight(view, pricing):
@@ -105,7 +111,7 @@ def test_users_text_stays_text(view, pricing, make_fit, track):
     for shown in *tables, Named(), make_fit(converged=False, message=HOSTILE, diagnostics={HOSTILE: 1.0}):
         page = view(shown)
         assert page.tags <= TAGS
-        assert page.attributes <= {"class", "tabindex"}
+        assert page.attributes <= {"class", "tabindex", "open"}
         assert SHOWN in page.texts
         assert "\x1b" not in shown._repr_html_()
     for shown in tables:

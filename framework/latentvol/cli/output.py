@@ -9,13 +9,14 @@ import pandas as pd
 
 from latentvol.core.errors import InputError, shown, suggestion
 from latentvol.core.history import label
-from latentvol.core.readable import as_text
+from latentvol.core.readable import as_text, brief
 from latentvol.core.results import StudyResult
 from latentvol.core.text import printable
 from latentvol.experiments.result import RunResult, provenance
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _MOST_FAILURES = 10
+_MOST_ROWS = 500
 
 
 def print_result(result: StudyResult, output: str, table: str | None = None) -> None:
@@ -28,11 +29,13 @@ def print_result(result: StudyResult, output: str, table: str | None = None) -> 
     elif output == "json":
         rows = [{str(key): _plain(value) for key, value in row.items()} for row in frame.to_dict("records")]
         print(json.dumps(rows, indent=1, allow_nan=False))
-    else:
-        summaries = result.tables.items() if table is None else []
+    elif table is None and result.tables:
+        text = _abridged if isinstance(result, RunResult) else as_text
         print(
-            "\n\n".join([*(f"{printable(title)}\n{as_text(summary)}" for title, summary in summaries), as_text(frame)])
+            "\n\n".join([*(f"{printable(title)}\n{text(each)}" for title, each in result.tables.items()), text(frame)])
         )
+    else:
+        print(as_text(frame))
 
 
 def print_failures(result: RunResult) -> bool:
@@ -57,6 +60,13 @@ def inert(frame: pd.DataFrame) -> pd.DataFrame:
     for name in texts:
         safe[name] = frame[name].astype(object).map(quoted)
     return safe.rename(columns=quoted)
+
+
+def _abridged(frame: pd.DataFrame) -> str:
+    """Return a table, or only its ends if it would drive the others off the screen."""
+    if len(frame) <= _MOST_ROWS:
+        return as_text(frame)
+    return f"{brief(frame)}\n  For all {len(frame):,} rows, use --format csv, with --table NAME for a named table."
 
 
 def _plain(value: Any) -> Any:

@@ -13,6 +13,9 @@ from latentvol.core.state import State
 from latentvol.core.text import printable
 from latentvol.core.viewed import Plotted
 
+#: A view of more tables than this shows the first, and names the rest.
+FEW_TABLES = 3
+
 
 @attrs.frozen(eq=False, repr=False)
 class Track(Plotted):
@@ -63,6 +66,8 @@ class StudyResult(Plotted):
 
     def __repr__(self) -> str:
         tables = [f"{printable(str(name))}\n{brief(table)}" for name, table in self.tables.items()]
+        if len(tables) > FEW_TABLES:
+            tables[1:] = [printable(f"Also in .tables: {', '.join(map(str, list(self.tables)[1:]))}")]
         return "\n\n".join([*tables, brief(self._rows)])
 
     def to_frame(self) -> pd.DataFrame:

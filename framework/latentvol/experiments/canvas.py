@@ -121,7 +121,8 @@ def _room(axis: Any) -> int:
 def with_unit(column: str, unit: str | None = None) -> str:
     """Return a column's name with a unit: this one, or the one that the name implies, if any."""
     unit = unit or _UNIT_OF.get(column.rpartition(".")[2])
-    return f"{column.replace('_', ' ')} ({unit})" if unit else column
+    name = re.sub(r"(?<=\w)_(?=\w)", " ", column)
+    return f"{name} ({unit})" if unit else name
 
 
 def plain(words: str, width: int = 36) -> str:

@@ -42,7 +42,7 @@ def draw(plot: Plot, result: StudyResult, swept: Sequence[str], canvas: Canvas |
             axes.set_xscale("log", nonpositive="mask")
         if plot.log_y and (numbers(panel, plot.y) > 0).any():
             axes.set_yscale("log")
-        axes.set_title(plain(title))
+        axes.set_title(plain(title and f"{with_unit(str(plot.panel))}: {title}"), fontsize="medium")
         label_axis(axes.xaxis, ", ".join(x), plot.x_label if x == [plot.x] else None)
         label_axis(axes.yaxis, plot.y, plot.y_label)
         if names:
@@ -83,12 +83,15 @@ def _roles(plot: Plot, frame: pd.DataFrame, swept: Sequence[str]) -> tuple[list[
     if plot.x in frame and (changing([plot.x]) or not series):
         return [str(plot.x)], series
     scales = [name for name in series if _is_scale(frame, [name])]
-    x = scales[:1] or series[:1]
+    x = [max(scales, key=lambda name: frame[name].nunique())] if scales else series[:1]
     return x, [name for name in series if name not in x]
 
 
 def _is_scale(frame: pd.DataFrame, x: list[str]) -> bool:
-    return bool(x) and x[0] != "seed" and frame[x[0]].dtype.kind in "fiuM"
+    if not x or x[0] == "seed":
+        return False
+    # Around a single date, an axis would spread over years.
+    return frame[x[0]].dtype.kind in "fiu" or (frame[x[0]].dtype.kind == "M" and frame[x[0]].nunique() > 1)
 
 
 def row_names(frame: pd.DataFrame, columns: list[str]) -> list[str]:

@@ -37,7 +37,9 @@ class RunResult(StudyResult):
             summary = outcomes.get(manifest.summary, _MISSING)
             endings.append((Cell(manifest.summary, {}, "summary tables", {}, {}), summary))
             if summary.failure is None:
-                tables |= joined([({}, summary.value)]).tables
+                # A reader wants the conclusions first, and they replace any cell's table of the same name.
+                conclusions = dict(joined([({}, summary.value)]).tables)
+                tables = conclusions | tables | conclusions
         light = [(cell, attrs.evolve(outcome, value=None, exception=None)) for cell, outcome in endings]
         return cls(found.to_frame(), tables, manifest=manifest, endings=light)
 

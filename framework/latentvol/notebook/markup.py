@@ -19,7 +19,7 @@ _STYLE = """
 & .heading { font-size: 15px; font-weight: 600; }
 & .heading span, & .note, & .facts small { opacity: .72; font-weight: 400; font-size: 12px; }
 & .heading span { margin-left: 8px; }
-& .caption { font-weight: 600; margin-top: 10px; }
+& summary { font-weight: 600; margin-top: 6px; cursor: pointer; display: list-item; }
 & .alert { background: rgba(220, 70, 50, .18); padding: 4px 8px; border-radius: 3px; width: fit-content; }
 & .facts { display: flex; flex-wrap: wrap; gap: 4px 24px; margin: 6px 0; font-variant-numeric: tabular-nums; }
 & .facts small { display: block; }
@@ -52,6 +52,11 @@ def card(title: str, subtitle: str, *pieces: str) -> str:
     return (
         f'<div class="latentvol tex2jax_ignore mathjax_ignore"><style>{_STYLE}</style>{heading}{"".join(pieces)}</div>'
     )
+
+
+def folded(caption: str, piece: str, unfolded: bool) -> str:
+    """Return a piece of HTML that a click on its caption shows or hides."""
+    return f"<details{' open' * unfolded}>{tag('summary', caption)}{piece}</details>"
 
 
 def facts(figures: Mapping[str, Any]) -> str:

@@ -10,12 +10,12 @@ import pandas as pd
 from latentvol.core.errors import InputError, SettingError, shown, suggestion
 from latentvol.core.readable import text_columns
 from latentvol.core.results import StudyResult
-from latentvol.experiments.canvas import Canvas, plain
+from latentvol.experiments.canvas import Canvas, label_axis, plain
 from latentvol.experiments.figures import draw, flat, numbers, row_names
 from latentvol.experiments.result import RunResult, provenance, swept_in
 from latentvol.interfaces.study import Plot
 
-_MOST_ROWS = 40
+_MOST_ROWS = 50
 _MOST_COLUMNS = 8
 _USUAL_X = ("date", "quote_date", "strike", "parameter")
 _USUAL_Y = ("price", "estimate", "volatility", "error")
@@ -30,7 +30,8 @@ def of_result(result: StudyResult) -> dict[str, Any]:
     offers: dict[str, Any] = {plot.title: functools.partial(_chart, result, plot) for plot in plots}
     for name, table in result.tables.items():
         if _values(flat(table), _swept(result)) and len(table):
-            offers.setdefault(name, functools.partial(_grid, flat(table), _swept(result), name))
+            drawing = _trace if name == "trace" and "iteration" in table else _grid
+            offers.setdefault(name, functools.partial(drawing, flat(table), _swept(result), name))
     return offers
 
 
@@ -87,27 +88,44 @@ def _guess(rows: pd.DataFrame) -> Plot | None:
 
 def _values(table: pd.DataFrame, swept: list[str]) -> list[Any]:
     """Return the columns of measured figures; the others say what each row is."""
-    return [name for name in table if table[name].dtype.kind == "f" and name not in swept]
+    kinds = {name: table[name].dtype.kind for name in table if name not in swept}
+    return [name for name in kinds if kinds[name] == "f"] or [name for name in kinds if kinds[name] in "iu"]
+
+
+def _trace(table: pd.DataFrame, swept: list[str], title: str, canvas: Canvas) -> None:
+    """Draw an estimator's trace, with a panel for each column and a line for each chain of each cell."""
+    labels, columns = table.filter(["iteration", "chain", *swept]), _values(table, swept)
+    rows = pd.concat([labels.assign(traced=name, value=table[name]) for name in columns]).dropna(subset="value")
+    plot = Plot(title=title, x="iteration", y="value", series=("chain",), panel="traced")
+    draw(plot, StudyResult(rows), swept, canvas)
+    for axes, name in zip(canvas.axes, rows["traced"].unique(), strict=False):
+        axes.set_title("")
+        label_axis(axes.yaxis, name)
+    canvas.title(title)
 
 
 def _grid(table: pd.DataFrame, swept: list[str], title: str, canvas: Canvas) -> None:
     rows, values = table.head(_MOST_ROWS), _values(table, swept)
     labels = [name for name in table if name in swept or table[name].dtype.kind not in "fiub"]
     labels = labels or [name for name in table if name not in values][:1]
-    every = text_columns(rows[[name for name in table if name not in labels]])
+    every = text_columns(rows[values])
     cells = dict(list(every.items())[:_MOST_COLUMNS])
     # Columns have units of their own, so each is shaded against its own largest size.
-    sizes = np.abs([numbers(rows, name) * (name in values) for name in cells]).T
+    sizes = np.abs([numbers(rows, name) for name in cells]).T
     shades = np.nan_to_num(sizes) / np.maximum(np.nan_to_num(sizes).max(axis=0), 1e-300)
-    axes = canvas.single(1.4 + 0.3 * len(rows))
+    axes = canvas.single(1.4 + 0.34 * len(rows))
     axes.imshow(shades, cmap="Blues", vmin=0, vmax=1.9, aspect="auto")
     for column, texts in enumerate(cells.values()):
         for row, text in enumerate(texts):
-            axes.text(column, row, plain(text), ha="center", va="center", color="black", fontsize="small")
+            lines = text.replace(" ± ", "\n± ")
+            axes.text(column, row, lines, ha="center", va="center", color="black", fontsize="small", linespacing=1)
     headings = [plain(str(name).replace("_", " "), 90 // len(cells)) for name in cells]
     axes.set_xticks(range(len(cells)), headings, fontsize="small")
     axes.set_yticks(range(len(rows)), [plain(name, 50) for name in row_names(rows, labels)], fontsize="small")
-    axes.set(xlabel="darker is larger in size, within each column", ylabel=plain(", ".join(map(str, labels))))
+    axes.set(
+        xlabel="darker is larger in size, within each column",
+        ylabel=plain(", ".join(map(str, labels)).replace("_", " ") or "row", 60),
+    )
     axes.tick_params(length=0, labeltop=True, labelbottom=False)
     axes.spines[:].set_visible(False)
     axes.grid(False)

@@ -15,7 +15,7 @@ from latentvol.core.history import History, label
 from latentvol.core.market import Market
 from latentvol.core.pricing import Greeks, Pricing, essentials
 from latentvol.core.readable import with_error
-from latentvol.core.results import StudyResult, Track
+from latentvol.core.results import FEW_TABLES, StudyResult, Track
 from latentvol.core.settings import declared_fields
 from latentvol.core.state import State
 from latentvol.data import CleanedQuotes
@@ -23,7 +23,7 @@ from latentvol.experiments.result import RunResult, provenance
 from latentvol.interfaces.method import name_of
 from latentvol.interfaces.model import Paths
 from latentvol.notebook.comparison import Comparison, cautions, readable
-from latentvol.notebook.markup import card, facts, preview, sparkline, table_of, tag
+from latentvol.notebook.markup import card, facts, folded, preview, sparkline, table_of, tag
 from latentvol.notebook.plot_states import LIKELY_JUMP
 from latentvol.notebook.plots import offered
 from latentvol.registry.catalog import INTERFACES
@@ -179,9 +179,13 @@ def _(result: StudyResult) -> Iterator[str]:
         yield from _status(result)
     else:
         yield from ("Study result", "")
-    for name, table in result.tables.items():
-        yield tag("p", name, "caption") + preview(table)
-    yield (tag("p", "rows", "caption") if result.tables else "") + preview(result.to_frame())
+    if not result.tables:
+        yield preview(result.to_frame())
+        return
+    tables = [*result.tables.items(), ("rows", result.to_frame())]
+    for number, (name, table) in enumerate(tables):
+        unfolded = number == 0 or len(result.tables) <= FEW_TABLES
+        yield folded(f"{name} ({len(table):,})", preview(table), unfolded)
 
 
 def _status(result: RunResult) -> Iterator[str]:
