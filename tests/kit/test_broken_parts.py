@@ -11,7 +11,7 @@ import pytest
 import latentvol as lv
 from kit_models import GarchDiffusion
 from latentvol.testing import common
-from latentvol.testing.runner import SUITES
+from latentvol.testing.runner import SUITES, name_of_law
 
 HESTON, SIR, FOURIER, PDE = lv.model("heston"), lv.filter("sir"), lv.pricer("fourier"), lv.pricer("pde")
 MOMENTS, POLYNOMIAL, LIKELIHOOD = lv.summarizer("moments"), lv.regressor("polynomial"), lv.estimator("likelihood")
@@ -207,7 +207,7 @@ def test_a_fault_fails_its_check(name, part, complaint):
 
 def test_every_check_has_a_fault():
     laws = {"any": common.LAWS, **{kind: suite.laws for kind, suite in SUITES.items()}}
-    checks = {(kind, law.__name__.replace("_", "-")) for kind in laws for law in laws[kind]}
+    checks = {(kind, name_of_law(law)) for kind in laws for law in laws[kind]}
     assert checks == {fault[:2] for fault in FAULTS}
 
 

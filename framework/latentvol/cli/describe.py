@@ -87,7 +87,7 @@ def default_of(field: "attrs.Attribute[Any]") -> Any:
 def valid_values(cls: type, field: "attrs.Attribute[Any]") -> str:
     """Return what a setting accepts, in words."""
     if "part" in field.metadata:
-        return f"a {field.metadata['part']}"
+        return f"{'an' if field.metadata['part'] == 'estimator' else 'a'} {field.metadata['part']}"
     if "bounds" not in field.metadata:
         return ""
     return ", ".join(filter(None, [described(annotation_of(cls, field)), str(field.metadata["bounds"])]))

@@ -9,6 +9,7 @@ import random
 import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
+from unittest import SkipTest
 
 import attrs
 import numpy as np
@@ -65,6 +66,8 @@ def seeds_repeat(subject: Subject) -> None:
 
 def travels(subject: Subject) -> None:
     """A pickled copy gives the same numbers; an installed plugin's does so in a worker process."""
+    if type(subject.part).__module__ == "__main__":
+        raise SkipTest("it is defined in a cell or a script, where no worker can import it")
     first = _first_run(subject)
     try:
         parcel = pickle.dumps((subject.suite.job, subject.part, subject.inputs()))

@@ -41,7 +41,7 @@ class Check:
     @property
     def name(self) -> str:
         """A short name, such as "martingale"."""
-        return self._law.__name__.replace("_", "-")
+        return name_of_law(self._law)
 
     @property
     def law(self) -> str:
@@ -93,6 +93,11 @@ def check(part: Any, *, model: LatentModel | None = None) -> pd.DataFrame:
         name = name_of(part() if isinstance(part, type) else part)
         raise AssertionError("\n".join([f"{name} failed {len(failures)} of {len(outcomes)} checks", *failures]))
     return pd.DataFrame(outcomes.values(), pd.Index(outcomes, name="check"), ["outcome", "reason"])
+
+
+def name_of_law(law: Law) -> str:
+    """Return the name by which users know a law's check."""
+    return law.__name__.replace("_", "-")
 
 
 def _explained(error: Exception) -> str:
