@@ -16,6 +16,8 @@ Weights = Literal["equal", "spread"]
 
 # As a share of the strike. No pricer resolves less, so a smaller price has no relative error or volatility.
 _NEGLIGIBLE = 1e-6
+# In the money, the error of a quick pricer. A volatility that rests on less is noise.
+_BLUR = 2e-4
 _VOLATILITY_BUMP = 0.05
 
 
@@ -54,7 +56,14 @@ class Chain:
             raise lv.InputError(f"none of the quotes can be fitted: {'; '.join(counts)}")
         if counts:
             warnings.warn(f"quotes left out of the fit: {'; '.join(counts)}", lv.DataWarning, stacklevel=4)
-        return cls(frame[kept], book.take(kept), market, mid[kept], chain.volatility[kept])
+        return chain.take(kept)
+
+    def take(self, rows: lv.Array) -> "Chain":
+        return Chain(self.frame[rows], self.book.take(rows), self.market, self.mid[rows], self.volatility[rows])
+
+    def at(self, prices: lv.Array) -> "Chain":
+        """Return the same contracts, as if they were quoted at these prices."""
+        return attrs.evolve(self, mid=prices, volatility=self.implied(prices))
 
     def __len__(self) -> int:
         return len(self.mid)
@@ -126,6 +135,9 @@ class Chain:
             faults["too near zero for a relative error"] = self.mid < _NEGLIGIBLE * book.strike
         if errors == "implied-volatility":
             faults["with no implied volatility"] = ~(self.time_values(self.volatility) >= _NEGLIGIBLE)
+            intrinsic = np.maximum(self.exercise_value, self.forward_payoff)
+            blurred = (intrinsic > 0) & (self.mid - intrinsic < np.fmax(self.spread / 2, _BLUR * book.strike))
+            faults["too near their intrinsic value to settle a volatility"] = blurred
         return faults
 
 

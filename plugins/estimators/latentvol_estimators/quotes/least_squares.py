@@ -70,9 +70,7 @@ class QuoteLeastSquares(QuoteEstimator):
         starts = self._starts(search)
         outcome = search.settle(pricers, search.best_of(starts), self.iterations, self.tolerance)
         # The first premia are those of a constant volatility, and can lead astray a fit that began well.
-        end = outcome.anchor
-        troubled = end.misfit.tilt is not None and end.cost > 4 * end.noise
-        if troubled or search.unknowns.variance_on_bound(end.point) or not outcome.converged:
+        if not outcome.converged or search.unknowns.variance_on_bound(outcome.anchor.point):
             with contextlib.suppress(lv.NumericalError):
                 again = search.settle(pricers, starts[0], self.iterations, self.tolerance)
                 outcome = min(outcome, again, key=lambda each: each.anchor.cost)

@@ -35,6 +35,13 @@ class Loss:
             weights /= np.sqrt(np.mean(weights**2))
         return cls(chain, errors, weights, weights / scale, share)
 
+    def at_prices(self, prices: lv.Array) -> "Loss":
+        """Return the loss with `share` taken at a model's prices. Near the exercise boundary it is not the quotes'."""
+        rows, share = self.chain.exercise_value > 0, self.share.copy()
+        if rows.any():
+            share[rows] = self.chain.take(rows).at(prices[rows]).responses()[1]
+        return attrs.evolve(self, share=share)
+
     def first_misfit(self, european: bool) -> "Misfit":
         """Return the misfit that takes each early-exercise premium from the quote's own implied volatility."""
         chain = self.chain

@@ -143,7 +143,7 @@ class Search:
             warnings.simplefilter("always", lv.LatentVolWarning)
             valuation = pricer.value_all(model, chain.book, chain.market, state, lv.Streams(self.seed))
         time_values = self.guide.time_values(model, state)
-        misfit = self.loss.misfit(time_values, valuation.price, self.guide.european)
+        misfit = self.loss.at_prices(valuation.price).misfit(time_values, valuation.price, self.guide.european)
         return Anchor(point, valuation, misfit, misfit.residuals(time_values), doubts)
 
     def settle(self, pricers: Sequence[lv.Pricer], start: lv.Array, rounds: int, tolerance: float) -> Outcome:
