@@ -32,7 +32,7 @@ def test_recovery_finds_the_sampling_law_of_a_constant_volatility(run):
     row, coverage = result.tables["recovery"].set_index("parameter").loc["volatility"], result.tables["coverage"]
     error = 0.3 / 120**0.5
     assert row["median"] == pytest.approx(0.3, abs=3 * 1.25 * error / 30**0.5)
-    assert row["median_std_error"] == pytest.approx(error, rel=0.1)
+    assert row["reported_error"] == pytest.approx(error, rel=0.1)
     assert row["deviation"] == pytest.approx(error, rel=0.35)
     assert coverage.to_numpy().tolist() == [[30, 30, "volatility", row["coverage"]]]
     assert row["coverage"] > 0.8

@@ -100,6 +100,12 @@ def test_a_damaged_file_is_refused_by_name(tmp_path, change, message):
         lv.Fit.load(tmp_path / "fit.json")
 
 
+def test_a_date_that_could_be_read_two_ways_is_refused(tmp_path):
+    (tmp_path / "fit.json").write_text(STORED.read_text().replace("2024-06-21 00:00:00", "01/02/2024"))
+    with pytest.raises(lv.InputError, match="'01/02/2024' is not a date"):
+        lv.Fit.load(tmp_path / "fit.json")
+
+
 def test_a_failed_save_leaves_the_old_file(tmp_path):
     sample().save(tmp_path / "fit.json")
     with pytest.raises(lv.InputError, match="no installed plugin offers TwoFactors"):

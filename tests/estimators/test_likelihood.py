@@ -100,9 +100,10 @@ def test_an_unfinished_fit_says_so(sp500):
 
 def test_a_parameter_that_the_data_cannot_identify_is_named():
     prices = lv.model("black-scholes").simulate(500).prices[:, 0]
-    with pytest.warns(lv.IdentificationWarning, match="rho"):
+    with pytest.warns(lv.IdentificationWarning, match="rho") as caught:
         fit = lv.estimator("likelihood", fixed=["kappa", "eta"]).fit(lv.model("heston", eta=0), prices)
     assert fit.to_frame().std_error["rho"] == np.inf
+    assert caught[0].filename == __file__
 
 
 def test_an_unknown_fixed_parameter_is_refused(sp500):

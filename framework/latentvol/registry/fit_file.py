@@ -103,7 +103,7 @@ def _document(path: str | os.PathLike[str]) -> dict[str, Any]:
     if not isinstance(document, dict) or document.get("format") != _FORMAT:
         raise InputError(f"{path} is not a saved fit; write one with fit.save")
     version = document.get("version")
-    if isinstance(version, bool) or not isinstance(version, int) or version < 1:
+    if isinstance(version, bool) or not isinstance(version, int | float) or not version >= 1:
         raise InputError(f'{path} is damaged: its "version" is {shown(version)}')
     if version > _VERSION:
         raise InputError(

@@ -84,9 +84,16 @@ def _column_from_json(column: Any) -> pd.Series:
     if _TEXT.fullmatch(kind):
         return pd.Series(values, dtype=kind, name=name)
     if _TIME.fullmatch(kind):
-        read = pd.Timestamp if kind.startswith("date") else pd.Timedelta
+        read = _timestamp if kind.startswith("date") else pd.Timedelta
         return pd.Series([read(cell) for cell in values], dtype=kind, name=name)
     raise ValueError(f"the column {name} has the unknown type {str(kind)[:40]!r}")
+
+
+def _timestamp(text: Any) -> Any:
+    """Read a time as it was written. pandas would guess at 01/02/2024."""
+    if text is not None and not re.match(r"\d{4}-\d\d-\d\d", text):
+        raise ValueError(f"{text[:40]!r} is not a date such as 2024-12-31")
+    return pd.Timestamp(text)
 
 
 def _cell_to_json(cell: Any) -> Any:
@@ -108,6 +115,6 @@ def _cell_to_json(cell: Any) -> Any:
 def _cell_from_json(cell: Any) -> Any:
     if isinstance(cell, dict):
         ((tag, text),) = cell.items()
-        readers: dict[str, Any] = {"number": float, "time": pd.Timestamp, "date": datetime.date.fromisoformat}
+        readers: dict[str, Any] = {"number": float, "time": _timestamp, "date": datetime.date.fromisoformat}
         return readers[tag](text)
     return tuple(map(_cell_from_json, cell)) if isinstance(cell, list) else cell

@@ -17,7 +17,6 @@ from latentvol.interfaces.method import name_of
 from latentvol.interfaces.model import LatentModel
 from latentvol.interfaces.study import Plot, Study
 from latentvol.registry.build import part_setting
-from latentvol.studies.summaries import fit_summary
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -52,7 +51,7 @@ class RecoveryStudy(Study):
         return {f"history {number}": attrs.evolve(self, first=number, histories=1) for number in self._numbers}
 
     def run(self) -> StudyResult:
-        rows, fits = [], []
+        tables = {}
         for number in self._numbers:
             own, fitting = Streams(self.seed).generator("recovery", number).integers(2**62, size=2).tolist()
             prices = self.model.simulate(self.days, seed=own).prices[:, 0]
@@ -61,9 +60,8 @@ class RecoveryStudy(Study):
             table.insert(1, "truth", [getattr(self.model, name) for name in table["parameter"]])
             # A fit that failed, or that gave no finite error, has not found the truth.
             found = table["truth"].between(table["lower_95"], table["upper_95"]) & np.isfinite(table["std_error"])
-            rows.append(table.assign(covered=found & fit.converged, converged=fit.converged))
-            fits.append(fit_summary(fit))
-        return StudyResult(self._numbered(rows), {"fits": self._numbered(fits)})
+            tables[number] = table.assign(covered=found & fit.converged, converged=fit.converged)
+        return StudyResult(pd.concat(tables, names=["history"]).reset_index("history").reset_index(drop=True))
 
     def summarize(self, result: StudyResult) -> Mapping[str, pd.DataFrame]:
         rows = result.to_frame()
@@ -75,7 +73,7 @@ class RecoveryStudy(Study):
             "median": median,
             "relative_bias": (median - truth) / truth.abs().where(truth != 0),
             "deviation": good["estimate"].std(),
-            "median_std_error": good["std_error"].median(),
+            "reported_error": good["std_error"].median(),
             "coverage": every["covered"].mean(),
         }
         pooled = rows[rows["parameter"].isin(self.pooled)] if self.pooled else rows
@@ -96,6 +94,3 @@ class RecoveryStudy(Study):
     @property
     def _numbers(self) -> range:
         return range(self.first, self.first + self.histories)
-
-    def _numbered(self, tables: list[pd.DataFrame]) -> pd.DataFrame:
-        return pd.concat(tables, keys=self._numbers, names=["history"]).reset_index("history").reset_index(drop=True)

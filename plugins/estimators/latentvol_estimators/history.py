@@ -1,7 +1,6 @@
 """What the estimators from returns share: the likelihood of a history, and the report of a fit to it."""
 
 import math
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,6 +11,7 @@ from scipy import special
 
 import latentvol as lv
 from latentvol_estimators.ascent import Summit
+from latentvol_estimators.doubts import warn
 from latentvol_estimators.matching import Moments, matched_point
 from latentvol_estimators.response_surface import totals_at
 from latentvol_estimators.space import Space
@@ -67,11 +67,10 @@ class Surface:
         totals = totals_at(self.total, np.tile(point, (_REPEATS, 1)), lv.Streams(seed).generator("noise"))
         noise = float(totals.std(ddof=1)) if np.isfinite(totals).all() else math.inf
         if noise > largest:
-            warnings.warn(
+            warn(
                 f"the filter's log-likelihood varies by {noise:.1f} from run to run, and this estimator needs less "
                 f"than {largest:g}; four times the particles halve that, and the grid filter has no noise",
                 lv.AccuracyWarning,
-                stacklevel=4,
             )
         return {"log_likelihood_noise": noise}
 

@@ -1,7 +1,6 @@
 """The `pmmh` estimator."""
 
 import functools
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,6 +12,7 @@ import latentvol as lv
 from latentvol.numerics import run_blocks
 from latentvol_estimators import chains as mixing
 from latentvol_estimators.ascent import climb
+from latentvol_estimators.doubts import warn
 from latentvol_estimators.history import Surface, filter_obstacle, long_enough, scored_fit, trace_table
 from latentvol_estimators.metropolis import Chain, Proposal
 from latentvol_estimators.priors import Prior
@@ -32,7 +32,7 @@ class Pmmh(lv.Estimator):
     """Particle marginal Metropolis-Hastings (Andrieu, Doucet and Holenstein): the posterior of the parameters.
 
     The estimates are posterior medians, the errors posterior deviations, and the intervals credible ones.
-    The chains run until they agree and hold `effective_draws`.
+    The chains run until they agree and hold `effective_draws`, or until it is plain that they will not.
     """
 
     filter: lv.Filter = lv.part_setting(
@@ -67,10 +67,10 @@ class Pmmh(lv.Estimator):
         for name, kept in zip(space.names, flat.std(axis=0) / prior.deviation, strict=True):
             if kept > _UNINFORMED and name not in self.priors:
                 message = f"the data say almost nothing about {name}, whose posterior is as wide as its prior"
-                warnings.warn(message, lv.IdentificationWarning, stacklevel=3)
+                warn(message, lv.IdentificationWarning)
         median = np.median(flat, axis=0)
         for name in np.array(space.names)[space.on_bound(median + flat.std(axis=0) * np.sign(median - prior.centre))]:
-            warnings.warn(f"the posterior of {name} lies against a bound of its search", lv.BoundaryWarning, 3)
+            warn(f"the posterior of {name} lies against a bound of its search", lv.BoundaryWarning)
         values = pd.DataFrame([space.values(point) for point in flat], columns=space.names)
         accepted = [draw.accepted for chain in chains for draw in chain.draws[self.warm_up :]]
         figures = {
@@ -103,8 +103,10 @@ class Pmmh(lv.Estimator):
                 count = min(max(_ROUND, done // 20), most - done)
                 run_blocks(functools.partial(Chain.extend, proposal=proposal, count=count), chains)
                 done += count
-                if done >= self.warm_up + 2 * _ROUND and self._mixed(_points(chains, self.warm_up)):
-                    break
+                if done >= self.warm_up + 2 * _ROUND:
+                    kept = _points(chains, self.warm_up)
+                    if self._mixed(kept) or self._hopeless(kept):
+                        break
                 proposal = guess.adapted(_points(chains, min(done // 2, self.warm_up)).reshape(-1, len(guess.centre)))
                 advance()
         return chains
@@ -115,6 +117,11 @@ class Pmmh(lv.Estimator):
             and min(mixing.bulk_size(draws), mixing.tail_size(draws)) >= self.effective_draws
             for draws in np.moveaxis(points, 2, 0)
         )
+
+    def _hopeless(self, points: lv.Array) -> bool:
+        """Return whether the chains, after a fair trial, would end far short even with all their draws."""
+        share = points.shape[1] / self.draws
+        return share > 0.1 and min(map(mixing.bulk_size, np.moveaxis(points, 2, 0))) < share * self.effective_draws / 3
 
     def _trace(self, space: Space, chains: list[Chain]) -> pd.DataFrame:
         tables = []

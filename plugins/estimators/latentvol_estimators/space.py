@@ -1,7 +1,6 @@
 """The free parameters of a model, as coordinates without bounds."""
 
 import math
-import warnings
 from collections.abc import Collection, Sequence
 from typing import Any
 
@@ -10,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 import latentvol as lv
+from latentvol_estimators.doubts import warn
 
 # The search stays this far inside a finite interval, and within this factor of a one-sided start.
 _MARGIN = 0.0025
@@ -99,10 +99,10 @@ class Space:
                 message = (
                     f"{each.name} ended at {value:.4g}, on a bound of its search; hold it fixed or change the model"
                 )
-                warnings.warn(message, lv.BoundaryWarning, stacklevel=2)
+                warn(message, lv.BoundaryWarning)
             elif not variance < (math.inf if _unbounded(each) else 4.0):
                 message = f"the data say almost nothing about {each.name}, which ended at {value:.4g}; hold it fixed"
-                warnings.warn(message, lv.IdentificationWarning, stacklevel=2)
+                warn(message, lv.IdentificationWarning)
         return pd.DataFrame(covariance * np.outer(slopes, slopes), self.names, self.names)
 
 
