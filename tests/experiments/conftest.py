@@ -143,6 +143,39 @@ def desk(tmp_path, monkeypatch):
     installed.cache_clear()
 
 
+CELL = """
+@lv.register("in-a-cell")
+@attrs.frozen(kw_only=True)
+class Scaled(type(lv.model("black-scholes"))):
+    def level(self):
+        return SCALE * self.volatility
+
+def doubled(model):
+    return attrs.evolve(model, volatility=2 * model.volatility)
+
+@lv.register("in-a-cell")
+@attrs.frozen(kw_only=True, eq=False)
+class Level(lv.Study):
+    model: lv.LatentModel = lv.part_setting("model", "in-a-cell", doc="The model.")
+
+    def shared(self):
+        return {"model": lv.Shared(doubled, attrs.evolve(self.model, volatility=0.25))}
+
+    def run(self, model):
+        return lv.StudyResult(pd.DataFrame({"level": [model.level()]}))
+"""
+
+
+@pytest.fixture
+def cell(desk, monkeypatch):
+    """The variables of a notebook whose experiment "cell" gives half of its `SCALE`."""
+    monkeypatch.setattr("latentvol.registry.catalog._registered", {})
+    variables = {"__name__": "__main__", "lv": lv, "attrs": attrs, "pd": pd, "SCALE": 6}
+    exec(CELL, variables)
+    (desk / "my.toml").write_text('[experiments.cell]\nstudy = "in-a-cell"\nseed = [1, 2]')
+    return variables
+
+
 @pytest.fixture(scope="session")
 def toy_site(tmp_path_factory):
     """Return a function that gives a new folder with some version of the toy plugin."""

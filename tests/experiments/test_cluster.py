@@ -75,6 +75,12 @@ def cluster(running, desk):
     return running
 
 
+def test_a_class_from_a_cell_reaches_the_workers_as_it_is_now(desk, cluster, cell):
+    for scale in 6, 10, 6:
+        cell["SCALE"] = scale
+        assert desk.run("cell", scheduler=cluster.client).to_frame()["level"].tolist() == [scale / 2] * 2
+
+
 def test_a_cluster_gives_the_same_bits_as_this_process(desk, cluster, assert_same):
     here = desk.run("real")
     assert_same(desk.run("real", scheduler=cluster.address, out="out"), here)

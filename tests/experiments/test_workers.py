@@ -1,6 +1,7 @@
 """Local worker processes."""
 
 import os
+import threading
 
 import psutil
 import pytest
@@ -38,6 +39,18 @@ def test_a_cell_that_kills_its_worker_fails_alone(desk):
         result = desk.run("panel", workers=1, settings={"level": 1})
     assert result.failures["piece"].tolist() == ["day-0"]
     assert result.to_frame()["day"].tolist() == [1, 1, 2, 2]
+
+
+def test_a_class_from_a_cell_runs_on_workers_and_stays_tied_to_its_notebook(desk, cell):
+    assert desk.run("cell", workers=1).to_frame()["level"].tolist() == [3, 3]
+    cell["SCALE"] = 10
+    assert desk.run("cell").to_frame()["level"].tolist() == [5, 5]
+
+
+def test_a_class_that_cannot_travel_is_named(desk, cell):
+    cell["SCALE"] = threading.Lock()
+    with pytest.raises(lv.WorkerError, match="Scaled cannot be sent to a worker"):
+        desk.run("cell", workers=1)
 
 
 @pytest.mark.parametrize("options", [{"workers": 0}, {"workers": 1.5}, {"workers": 2, "scheduler": "x"}])

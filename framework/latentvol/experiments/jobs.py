@@ -1,6 +1,5 @@
 """One call to make, for a cell or for work that cells share, and its passage to and from a worker."""
 
-import io
 import pickle
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
@@ -9,8 +8,9 @@ import attrs
 
 from latentvol.experiments.errors import WorkerError
 from latentvol.experiments.outcome import Outcome, attempt
+from latentvol.experiments.parcels import pack, travels_whole, unpack
 from latentvol.numerics.blocks import threads
-from latentvol.registry.catalog import Offer, installed
+from latentvol.registry.catalog import SESSION, Offer, installed
 
 #: A plugin's kind and name, and the distribution and version that offer it.
 Requirement = tuple[str, str, str, str]
@@ -50,25 +50,14 @@ class Job:
 
     def packed(self, values: Mapping[str, Any]) -> bytes:
         """Return the job for a worker, without the large tables, which travel once on their own."""
-        data = self.data
-
-        class Packer(pickle.Pickler):
-            def persistent_id(self, value: Any) -> str | None:
-                return data.get(id(value))
-
-        Packer(parcel := io.BytesIO()).dump((self, values))
-        return parcel.getvalue()
+        return pack((self, values), self.data)
 
 
 def perform(parcel: bytes, data: Mapping[str, Any], thread_count: int) -> bytes:
     """On a worker, do a packed job and return its pickled outcome."""
 
-    class Unpacker(pickle.Unpickler):
-        def persistent_load(self, digest: str) -> Any:
-            return data[digest]
-
     def work() -> Any:
-        job, values = Unpacker(io.BytesIO(parcel)).load()
+        job, values = unpack(parcel, data)
         with threads(thread_count):
             return job.call(values)
 
@@ -76,14 +65,15 @@ def perform(parcel: bytes, data: Mapping[str, Any], thread_count: int) -> bytes:
     if outcome.failure is not None:
         return pickle.dumps(attrs.evolve(outcome, exception=_portable(outcome)))
     try:
-        return pickle.dumps(outcome)
+        return pack(outcome)
     except Exception as error:
         return pickle.dumps(Outcome.failed(WorkerError(f"the value of shared work cannot leave its worker: {error}")))
 
 
 def requirements_of(offers: Iterable[Offer]) -> list[Requirement]:
     """Return what a worker must have installed to stand in for these plugins."""
-    return sorted({(offer.kind, offer.name, offer.distribution, offer.version) for offer in offers})
+    needed = [offer for offer in offers if offer.distribution != SESSION or not travels_whole(offer.cls)]
+    return sorted({(offer.kind, offer.name, offer.distribution, offer.version) for offer in needed})
 
 
 def shortcomings(requirements: Iterable[Requirement]) -> list[str]:
