@@ -8,7 +8,7 @@ from latentvol.registry.build import build
 from latentvol.registry.catalog import installed
 
 KINDS = "model", "filter", "summarizer", "regressor", "pricer", "estimator"
-# `latentvol plugin check KIND` runs these at their defaults, which takes minutes.
+# `latentvol plugin check KIND` runs these at their defaults, which is slower.
 LIGHTER = {
     "lsm": {"paths": 1000, "filter": {"use": "sir", "particles": 50}},
     "dual-bound": {"paths": 100, "fit_paths": 400, "filter": {"use": "grid", "spacing": 2.0}},

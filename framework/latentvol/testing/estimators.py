@@ -10,15 +10,16 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from latentvol.core.errors import SettingError
+from latentvol.core.errors import InputError, SettingError
 from latentvol.core.fit import Fit
 from latentvol.core.market import Market
 from latentvol.interfaces.capabilities import CharacteristicFunction
+from latentvol.interfaces.filter import Filter
 from latentvol.registry.build import build
 from latentvol.testing.expectations import DEVIATIONS, require, require_close
 from latentvol.testing.subject import Subject, Suite, shared
 
-_FEW_DAYS, _MANY_DAYS = 300, 1000
+_SHORT_HISTORIES, _LONG_HISTORY = (40, 300), 1000
 _MARKET = Market(spot=100.0, rate=0.03)
 _TODAY = pd.Timestamp("2020-01-02")
 
@@ -38,8 +39,11 @@ def fit(subject: Subject) -> None:
 
 def recovers(subject: Subject) -> None:
     """From a wrong start it converges, comes nearer to the true parameters, and holds them within its errors."""
-    truth = subject.models("heston", "black-scholes", "svj")[0]
-    evidence = _evidence(subject.part, truth, _MANY_DAYS)
+    truth, days = subject.models("heston", "black-scholes", "svj")[0], _LONG_HISTORY
+    if subject.model is None and _runs_noisy_filter(subject.part):  # Each fit takes thousands of passes.
+        small = _small_fit(subject)[0]
+        truth, days = small["model"], max(len(small["prices"]), 120)
+    evidence = _evidence(subject.part, truth, days)
     unseen = "history" if "quotes" in subject.part.reads else "pricing"
     parameters = [each for each in truth.parameters() if each.measure != unseen]
     wrong = {each.name: _wrong(getattr(truth, each.name), each.bounds) for each in parameters}
@@ -57,6 +61,11 @@ def recovers(subject: Subject) -> None:
     require(any(gains) or not gains, "no estimate came nearer to the truth than its start")
     moved = [name for name in table.index if getattr(found.model, name) != getattr(start, name)]
     require(bool(moved) or table.empty, "it returned its start")
+
+
+def _runs_noisy_filter(estimator: Any) -> bool:
+    settings = attrs.astuple(estimator, recurse=False)
+    return "prices" in estimator.reads and any(isinstance(each, Filter) and not each.smooth for each in settings)
 
 
 def _wrong(value: float, bounds: Any) -> float:
@@ -85,16 +94,16 @@ def _evidence(estimator: Any, model: Any, days: int) -> dict[str, Any]:
 @shared
 def _small_fit(subject: Subject) -> tuple[dict[str, Any], Fit]:
     """Return the cheapest problem that it takes, and its fit. Its settings may name a richer model's parameters."""
-    *simpler, last = subject.models("black-scholes", "heston", "svj")
+    *simpler, last = itertools.product(subject.models("black-scholes", "heston", "svj"), _SHORT_HISTORIES)
 
-    def attempt(model: Any) -> tuple[dict[str, Any], Fit]:
-        inputs = {"model": model, **_evidence(subject.part, model, _FEW_DAYS)}
+    def attempt(model: Any, days: int) -> tuple[dict[str, Any], Fit]:
+        inputs = {"model": model, **_evidence(subject.part, model, days)}
         return inputs, subject.part.fit(**copy.deepcopy(inputs))
 
-    for model in simpler:
-        with contextlib.suppress(SettingError):
-            return attempt(model)
-    return attempt(last)
+    for problem in simpler:
+        with contextlib.suppress(SettingError, InputError):
+            return attempt(*problem)
+    return attempt(*last)
 
 
 def _inputs(subject: Subject) -> dict[str, Any]:
