@@ -5,8 +5,11 @@ from latentvol.studies import panel
 from latentvol.studies.agreement import AgreementStudy
 from latentvol.studies.estimate import EstimateStudy
 from latentvol.studies.filter import FilterStudy
+from latentvol.studies.filter_accuracy import FilterAccuracyStudy
+from latentvol.studies.information import ValueOfInformationStudy
 from latentvol.studies.price import PriceStudy
 from latentvol.studies.recovery import RecoveryStudy
+from latentvol.studies.volatility_index import VolatilityIndexStudy
 
 
 @hookimpl
@@ -15,7 +18,10 @@ def register_studies() -> dict[str, type]:
         "agreement": AgreementStudy,
         "estimate": EstimateStudy,
         "filter": FilterStudy,
+        "filter-accuracy": FilterAccuracyStudy,
         "price": PriceStudy,
         "recovery": RecoveryStudy,
+        "value-of-information": ValueOfInformationStudy,
+        "volatility-index": VolatilityIndexStudy,
         **panel.STUDIES,
     }

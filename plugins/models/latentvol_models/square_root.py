@@ -88,11 +88,8 @@ class SquareRootStep:
         Above one degree of freedom, χ²(d, λ) = (√λ + Z)² + χ²(d − 1). Otherwise let E be χ²(2), twice the
         first arrival of the Poisson mixture: χ²(d, λ) is χ²(d) if λ < E, and (√(λ − E) + Z)² + χ²(d + 1) if not.
         """
-        terms = self._terms.astype(latent.dtype)
-        noise = np.empty((5, latent.shape[2]), latent.dtype)
-        _shape_noise(normals, self._tables, self.eta, self.memory, self.inflow, noise)
-        moved = np.empty((3, *latent.shape[1:]), latent.dtype)
-        _advance(np.ascontiguousarray(latent[0]), noise, terms, moved[0], moved[1], moved[2])
+        terms, tables = self._singles if latent.dtype == np.float32 else (self._terms, self._tables)
+        moved = _advance(np.ascontiguousarray(latent[0], terms.dtype), normals, tables, terms)
         return lv.Move(moved[:1], moved[1], moved[2])
 
     def transition(self, before: lv.Array, after: lv.Array) -> tuple[lv.Array, lv.Array, lv.Array]:
@@ -130,11 +127,20 @@ class SquareRootStep:
 
     @functools.cached_property
     def _tables(self) -> lv.Array:
-        """The χ² variables of `advance` times the scale, as functions of a normal score."""
+        """The χ² variables of `advance` times the scale, as functions of a normal score.
+
+        The first is held less the inflow, which it all but equals when η is tiny.
+        """
         if not self.eta:
-            return np.full((1, _TABLE_CELLS + 1), self.inflow)
+            return np.zeros((1, _TABLE_CELLS + 1))
         freedoms = [self.freedom - 1] if self.shocks == 2 else [self.freedom + 1, self.freedom, 2.0]
-        return np.array([self.scale * _chi_square_table(freedom) for freedom in freedoms])
+        tables = np.array([self.scale * _chi_square_table(freedom) for freedom in freedoms])
+        tables[0] -= self.inflow
+        return tables
+
+    @functools.cached_property
+    def _singles(self) -> tuple[lv.Array, lv.Array]:
+        return self._terms.astype(np.float32), self._tables.astype(np.float32)
 
 
 @functools.lru_cache(maxsize=64)
@@ -148,10 +154,10 @@ def _chi_square_table(freedom: float) -> lv.Array:
 @kernel
 def _look_up(table: lv.Array, scores: lv.Array) -> lv.Array:
     """Interpolate a table at normal scores. Apart, the arithmetic vectorises though the reads do not."""
-    cells, values = np.empty(len(scores), np.uint32), np.empty(len(scores))
+    cells, values, real = np.empty(len(scores), np.uint32), np.empty(len(scores), table.dtype), table.dtype.type
     for i in range(len(scores)):
-        position = (scores[i] + _TABLE_REACH) * (_TABLE_CELLS / (2 * _TABLE_REACH))
-        position = min(max(position, 0.0), _TABLE_CELLS - 1e-6)
+        position = (real(scores[i]) + real(_TABLE_REACH)) * real(_TABLE_CELLS / (2 * _TABLE_REACH))
+        position = min(max(position, real(0)), real(_TABLE_CELLS - 1e-3))
         cells[i], values[i] = np.int32(position), position - np.floor(position)
     following = table[1:]
     for i in range(len(scores)):
@@ -161,16 +167,19 @@ def _look_up(table: lv.Array, scores: lv.Array) -> lv.Array:
 
 
 @kernel
-def _shape_noise(
-    normals: lv.Array, tables: lv.Array, eta: float, memory: float, inflow: float, noise: lv.Array
-) -> None:
-    """Fill in each particle's share of a draw that does not depend on its variance."""
-    scale, inverse_eta = eta**2 * memory / 4, 1 / eta if eta else 0.0
+def _shape_noise(normals: lv.Array, tables: lv.Array, terms: lv.Array) -> lv.Array:
+    """Return each particle's share of a draw that does not depend on its variance."""
+    inflow, inverse_eta, real = terms[1], terms[4], terms.dtype.type
+    curvature, noise = (terms[2] * terms[3]) ** 2 * inverse_eta, np.empty((5, normals.shape[1]), terms.dtype)
     shock, bulk, surprise, arrival, rest = noise[0], noise[1], noise[2], noise[3], noise[4]
-    drawn = _look_up(tables[0], normals[1])
+    excess = _look_up(tables[0], normals[1])
     for i in range(len(shock)):
-        z = normals[0, i]
-        shock[i], bulk[i], surprise[i] = z, drawn[i], (scale * z * z + drawn[i] - inflow) * inverse_eta
+        z = real(normals[0, i])
+        shock[i], bulk[i], surprise[i] = (
+            z,
+            max(excess[i] + inflow, real(0)),
+            curvature * z * z + excess[i] * inverse_eta,
+        )
     for i in range(len(shock)):
         arrival[i] = rest[i] = 0
     if len(tables) > 1:
@@ -178,12 +187,13 @@ def _shape_noise(
         for i in range(len(shock)):
             rest[i], arrival[i] = lower[i], first[i]
             surprise[i] -= first[i] * inverse_eta
+    return noise
 
 
 @kernel
-def _advance(
-    before: lv.Array, noise: lv.Array, terms: lv.Array, after: lv.Array, mean: lv.Array, variance: lv.Array
-) -> None:
+def _advance(before: lv.Array, normals: lv.Array, tables: lv.Array, terms: lv.Array) -> lv.Array:
+    noise, moved = _shape_noise(normals, tables, terms), np.empty((3, *before.shape), before.dtype)
+    after, mean, variance = moved[0], moved[1], moved[2]
     decay, inflow, root_memory, half_eta, inverse_eta = terms[0], terms[1], terms[2], terms[3], terms[4]
     intercept, slope, leverage, drag, spread = terms[5], terms[6], terms[7], terms[8], terms[9]
     least = before.dtype.type(_LEAST_RETURN_VARIANCE)
@@ -200,6 +210,7 @@ def _advance(
             after[path, i] = new
             mean[path, i] = intercept + slope * v + leverage * surprise + drag * (v + new)
             variance[path, i] = spread * (v + new) + least
+    return moved
 
 
 @kernel

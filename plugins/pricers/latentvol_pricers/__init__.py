@@ -2,6 +2,7 @@
 
 import latentvol as lv
 from latentvol_pricers.decomposition.pricer import Decomposition
+from latentvol_pricers.dual.pricer import DualBound
 from latentvol_pricers.fourier.pricer import Fourier
 from latentvol_pricers.lsm.pricer import LeastSquaresMonteCarlo
 from latentvol_pricers.monte_carlo import MonteCarlo
@@ -14,6 +15,7 @@ from latentvol_pricers.tree.pricer import QuadrinomialTree
 def register_pricers() -> dict[str, type]:
     return {
         "cv-decomposition": Decomposition,
+        "dual-bound": DualBound,
         "fourier": Fourier,
         "lsm": LeastSquaresMonteCarlo,
         "monte-carlo": MonteCarlo,

@@ -12,7 +12,8 @@ from latentvol.numerics import kernel
 class Band(NamedTuple):
     """Moves by source, row after row. Source i holds `starts[i]:starts[i + 1]`, to the nodes from `targets[i]`.
 
-    A move's joint density with a return y is exp(`level` − `sharpness`·(y − `mean`)²).
+    A move's joint density with a return y is exp(`level` − `sharpness`·(y − `mean`)²). `dispersion` is
+    each source's mean square return.
     """
 
     starts: lv.Array
@@ -22,6 +23,7 @@ class Band(NamedTuple):
     mean: lv.Array
     sharpness: lv.Array
     variance: lv.Array
+    dispersion: lv.Array
 
     @classmethod
     def of(
@@ -30,10 +32,12 @@ class Band(NamedTuple):
         """Pack the span of `kept` moves in each row of (sources, moves) arrays that start at the nodes `first`."""
         kept = np.logical_or.accumulate(kept, 1) & np.logical_or.accumulate(kept[:, ::-1], 1)[:, ::-1]
         starts = np.concatenate([[0], np.cumsum(kept.sum(axis=1))])
-        log_probability, variance = log_probability[kept], variance[kept]
+        log_probability, mean, variance = log_probability[kept], mean[kept], variance[kept]
+        probability = np.exp(log_probability)
+        dispersion = np.add.reduceat(probability * (variance + mean**2), starts[:-1])
         level = log_probability - np.log(2 * math.pi * variance) / 2
         targets = first + kept.argmax(axis=1)
-        return cls(starts, targets, np.exp(log_probability), level, mean[kept], 0.5 / variance, variance)
+        return cls(starts, targets, probability, level, mean, 0.5 / variance, variance, dispersion)
 
 
 @kernel

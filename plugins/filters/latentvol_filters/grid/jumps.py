@@ -64,7 +64,9 @@ def jump_densities(
         extra, rest, scale = mixture.extra[case], seen - mixture.shift[case], mixture.chance[case]
         if math.isnan(seen):
             density, own = spread(band, weights, band.probability, low, high, arrived), 0.0
-        elif scale / math.sqrt(2 * math.pi * extra + 1e-6) < _NEGLIGIBLE_SHARE * (calm_density + total):
+        elif scale * _generous_density(
+            band.dispersion[low:high], weights[low:high], rest, extra
+        ) < _NEGLIGIBLE_SHARE * (calm_density + total):
             continue
         else:
             for k in range(end - start):
@@ -80,6 +82,16 @@ def jump_densities(
         if len(totals):
             totals[0] += scale * (density * mixture.shift[case] + own)
             totals[1] += scale * density * mixture.rise[case]
+    return total
+
+
+@kernel
+def _generous_density(dispersion: lv.Array, weights: lv.Array, gap: float, extra: float) -> float:
+    """Return a cheap guess at a return's density that errs high, by doubling the diffusion's variance."""
+    total = 0.0
+    for source in range(len(weights)):
+        sharpness = 1 / np.sqrt(2 * dispersion[source] + extra)
+        total += weights[source] * sharpness * exp64(-0.5 * (gap * sharpness) ** 2)
     return total
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 import latentvol as lv
 from latentvol_filters.particles.look_ahead import Candidates, LookAhead
-from latentvol_filters.particles.motion import Jumped, Motion
+from latentvol_filters.particles.motion import Motion
 from latentvol_filters.particles.resampling import ancestors
 from latentvol_filters.particles.swarm import ParticleFilter
 from latentvol_filters.particles.weights import predictive_probability, reweigh
@@ -18,11 +18,11 @@ from latentvol_filters.particles.weights import predictive_probability, reweigh
 class Auxiliary(ParticleFilter):
     """Pitt and Shephard's auxiliary filter, which looks at a return before it chooses and moves its particles.
 
-    Each particle is a candidate with and without a jump. In history the shock that correlates with the price is
-    drawn towards the return too, which makes this the particle filter with the steadiest likelihood.
+    An eighth of the particles, and at least 64, are candidates both with and without a jump. In history the shock
+    that correlates with the price is drawn towards the return too, which steadies the likelihood.
     """
 
-    _bytes_per_particle: ClassVar[float] = 240.0
+    _bytes_per_particle: ClassVar[float] = 180.0
 
     def scan(
         self, model: Any, state: lv.State, observations: lv.Observations, rng: np.random.Generator
@@ -30,14 +30,13 @@ class Auxiliary(ParticleFilter):
         motion, latent, weights = self._start(model, state, observations, rng)
         ahead, every = LookAhead(model, motion), np.ones(observations.paths, bool)
         for log_returns in observations:
-            normals, diagnostics = motion.normals(rng), {}
             candidates = self._candidates(motion, rng) if motion.chance else ahead.calm
-            if observations.diagnose:
-                blind = motion.advance(latent, normals, motion.draw_jumps(rng))
-                diagnostics["predictive_probability"] = predictive_probability(weights, blind, log_returns)
             guesses = ahead.guess(latent, weights, candidates, log_returns)
             chosen = ancestors(guesses.weights, self.particles, every, self.resampling, rng)
-            move, jumped, weights, log_scale = ahead.follow(latent, candidates, guesses, chosen, normals, rng)
+            move, jumped, weights, log_scale = ahead.follow(latent, candidates, guesses, chosen, rng)
+            diagnostics = {}
+            if observations.diagnose:
+                diagnostics["predictive_probability"] = predictive_probability(weights, move, log_returns)
             log_likelihood, sample_size = reweigh(weights, move, log_returns)
             if observations.diagnose:
                 diagnostics["effective_sample_size"] = sample_size
@@ -46,11 +45,8 @@ class Auxiliary(ParticleFilter):
             yield lv.Cloud(latent, weights, log_likelihood + log_scale * (log_returns is not None), diagnostics)
 
     def _candidates(self, motion: Motion, rng: np.random.Generator) -> Candidates:
-        chances = np.empty((2, self.particles), np.float32)
-        chances[0], chances[1] = 1 - motion.chance, motion.chance
-        jumped = np.zeros((2, *chances.shape), np.float32)
-        jumped[:, 1] = motion.draw_jumps(rng, sure=self.particles)
-        return Candidates(chances, Jumped(*jumped))
+        jumping = min(max(self.particles // 8, 64), self.particles)
+        return Candidates.drawn(motion, jumping, 1 - motion.chance, 1 - motion.chance, rng)
 
 
 @attrs.frozen(kw_only=True)
@@ -65,9 +61,4 @@ class JumpAuxiliary(Auxiliary):
         if (particles := self.particles) == 1:  # One particle cannot stand for both a jump and none.
             return super()._candidates(motion, rng)
         jumping = min(max(1, int(motion.chance * particles)), particles - 1)
-        picked = (np.arange(jumping) * particles // jumping + rng.integers(particles)) % particles
-        chances = np.full((1, particles), (1 - motion.chance) * particles / (particles - jumping), np.float32)
-        chances[0, picked] = motion.chance * particles / jumping
-        jumped = np.zeros((2, *chances.shape), np.float32)
-        jumped[:, 0, picked] = motion.draw_jumps(rng, sure=jumping)
-        return Candidates(chances, Jumped(*jumped))
+        return Candidates.drawn(motion, jumping, (1 - motion.chance) * particles / (particles - jumping), 0.0, rng)

@@ -9,7 +9,7 @@ from latentvol.numerics import kernel
 
 Scheme = Literal["systematic", "stratified", "residual", "multinomial"]
 
-_ONE = 2**32
+_ONE = 2**30
 
 
 def resample(latent: lv.Array, weights: lv.Array, due: lv.Array, scheme: Scheme, rng: np.random.Generator) -> None:
@@ -50,24 +50,26 @@ def _systematic(weights: lv.Array, count: int, due: lv.Array, offset: float) -> 
     that owns none; a running maximum then fills the other slots. Fixed-point sums keep the one serial
     chain at a cycle an element.
     """
-    particles = weights.shape[1]
-    shares, owners = np.empty(particles, np.int64), np.empty(count + 2, np.uint32)
+    particles, bits = weights.shape[1], np.uint64(61 - int(np.log2(count)))
+    shares, owners = np.empty(particles, np.int32), np.empty(count + 2, np.uint32)
     chosen = np.empty((len(weights), count), np.uint32)
     for path in range(len(weights)):
         if not due[path]:
             continue
-        total = 0.0
+        total, whole = weights.dtype.type(0), np.int32(0)
         for i in range(particles):
             total += weights[path, i]
-        scale = count * _ONE / total
+        scale = weights.dtype.type(1) / total
         for i in range(particles):
-            shares[i] = np.int64(np.ceil(weights[path, i] * scale))
+            shares[i] = np.int32(np.rint(weights[path, i] * scale * np.float32(_ONE)))
+            whole = np.int32(whole + shares[i])
         for i in range(count):
             owners[i] = 0
-        reached, owner = np.int64(offset * (_ONE - 1)), np.uint32(0)
+        factor = np.uint64(np.ceil(count * 2.0**bits / whole))
+        reached, owner = np.uint64(offset * 2.0**bits), np.uint32(0)
         for i in range(particles):
-            owners[min(np.uint64(reached >> 32), np.uint64(count))] = i
-            reached += shares[i]
+            owners[min(reached >> bits, np.uint64(count))] = i
+            reached += np.uint64(shares[i]) * factor
         for i in range(count):
             chosen[path, i] = owner = max(owner, owners[i])
     return chosen

@@ -1,6 +1,7 @@
 """The `projection` filter."""
 
-from collections.abc import Iterator
+import functools
+from collections.abc import Callable, Iterator
 from typing import Any, ClassVar
 
 import attrs
@@ -9,11 +10,13 @@ import numpy as np
 import latentvol as lv
 from latentvol.numerics import normal_scores
 from latentvol_filters.projection.families import family_for, nearest_law
-from latentvol_filters.projection.table import tabulated
+from latentvol_filters.projection.table import Table, tabulated
 from latentvol_filters.projection.update import Rule, Update
 
 _RULE = Rule(nodes=12, furthest_shock=9.0, least_chance=1e-12)
 _SHOWN_POINTS = 71
+# Every block of paths in a bank asks for the same table.
+_remembered: Callable[..., Table] = functools.lru_cache(maxsize=16)(tabulated)
 
 
 @attrs.frozen(kw_only=True)
@@ -21,7 +24,7 @@ class Projection(lv.Filter):
     """Keeps a gamma law for a variance, or a normal one for a log volatility, by matching two moments each step.
 
     It is approximate, free of sampling noise, and by far the cheapest filter inside `lsm`, where it reads its
-    step from a table.
+    step from a table. Where the true law is far from its family, its likelihood can err either way.
     """
 
     needs: ClassVar[tuple[type, ...]] = (lv.ParticleStepping,)
@@ -60,7 +63,12 @@ def _by_table(model: Any, state: lv.State, observations: lv.Observations) -> Ite
     family = family_for(model)
     today = nearest_law(family, state)
     extent = family.extent(*np.hstack([today, nearest_law(family, model.stationary())]))
-    table = tabulated(model, family, observations.step, *extent)
+    try:
+        hash(model)
+        tabulate = _remembered
+    except TypeError:
+        tabulate = tabulated
+    table = tabulate(model, family, observations.step, *extent)
     location, spread = (each.repeat(observations.paths) for each in today)
     for log_returns in observations.log_returns:
         location, spread, log_likelihood = table.update(location, spread, log_returns)

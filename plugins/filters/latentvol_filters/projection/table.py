@@ -1,6 +1,5 @@
 """The projection filter's step as a table, which a bank of filters only interpolates."""
 
-import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,7 +32,6 @@ class Table(NamedTuple):
         return _interpolate(*self, location, spread, np.ascontiguousarray(log_returns, float))
 
 
-@functools.lru_cache(maxsize=16)
 def tabulated(model: Any, family: Family, step: lv.Step, lowest: float, highest: float, typical: float) -> Table:
     """Return the table of a model's step between two locations."""
     locations = np.linspace(lowest, highest, _LOCATIONS)

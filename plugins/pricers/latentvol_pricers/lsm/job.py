@@ -11,7 +11,7 @@ from latentvol.numerics import block_slices, run_blocks
 from latentvol_pricers.fourier.pricer import Fourier
 from latentvol_pricers.lsm.controls import hedge_capital
 from latentvol_pricers.lsm.european import Surface
-from latentvol_pricers.lsm.option import Calendar, Option
+from latentvol_pricers.lsm.option import Calendar, Option, allowed_days
 from latentvol_pricers.lsm.paths import BLOCK, Paths, Simulator, decision_days
 from latentvol_pricers.lsm.policy import Policy, fit_policy
 
@@ -51,7 +51,7 @@ class FittedBook:
 
         def fit_family(rows: lv.Array) -> Policy:
             first, calendar = rows[0], calendars[book.maturity[rows[0]]]
-            allowed = _allowed(book.exercise[first], book.exercise_times[first], calendar.days)
+            allowed = allowed_days(book.exercise[first], book.exercise_times[first], calendar.days)
             option = Option(book.sign[first], scales[first], allowed, calendar)
             return fit_policy(option, paths, regressor, market.spot, blind)
 
@@ -120,10 +120,3 @@ def _surfaces(model: Any, maturity: float, paths: Paths) -> list[Surface] | None
     return [
         Surface.build(model, maturity - day * lv.DAY, paths.volatility[day]) for day in range(decision_days(maturity))
     ]
-
-
-def _allowed(exercise: str, times: tuple[float, ...] | None, days: int) -> lv.Array:
-    """Return the days on which a contract may be exercised. A listed time moves to the nearest step."""
-    if times is None:
-        return np.full(days, exercise != "european")
-    return np.isin(np.arange(days), np.rint(np.array(times) / lv.DAY))

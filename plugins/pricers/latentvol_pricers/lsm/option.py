@@ -98,3 +98,10 @@ class Option:
     def _next_chance(self) -> lv.Array:
         chances = np.append(np.flatnonzero(self.allowed), self.calendar.days)
         return chances[np.searchsorted(chances, np.arange(self.calendar.days), side="right")]
+
+
+def allowed_days(exercise: str, times: tuple[float, ...] | None, days: int) -> lv.Array:
+    """Return the days on which a contract may be exercised. A listed time moves to the nearest step."""
+    if times is None:
+        return np.full(days, exercise != "european")
+    return np.isin(np.arange(days), np.rint(np.array(times) / lv.DAY))

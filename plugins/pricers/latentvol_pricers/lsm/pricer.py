@@ -30,12 +30,14 @@ class LeastSquaresMonteCarlo(lv.Pricer):
     )
     paths: int = lv.setting(20_000, at_least=100, at_most=1e9, doc="Valuation paths, in antithetic pairs.")
     fit_paths: int | None = lv.setting(None, at_least=100, doc="Paths that fit the rule; by default, as many.")
-    filter: lv.Filter = lv.part_setting("filter", {"use": "sir", "particles": 200}, doc="Runs along each path.")
+    filter: lv.Filter | None = lv.part_setting(
+        "filter", None, doc="Runs along each path. By default the first of projection, sir and del-moral that can."
+    )
     summarizer: lv.Summarizer = lv.part_setting("summarizer", "moments", doc="Reduces its cloud to features.")
     regressor: lv.ContinuationRegressor = lv.part_setting("regressor", "spline", doc="Fits the gain from waiting.")
 
     def obstacle(self, model: lv.LatentModel) -> str | None:
-        if self.information == "filtered" and (obstacle := self.filter.obstacle(model)):
+        if self.information == "filtered" and (obstacle := self._filter_for(model).obstacle(model)):
             return super().obstacle(model) or f"runs a filter that {obstacle}"
         return super().obstacle(model)
 
@@ -44,19 +46,27 @@ class LeastSquaresMonteCarlo(lv.Pricer):
         fitted, paths = refit(market, state), _even(self.paths)
         return attrs.evolve(fitted.value(market.spot, paths), rule=FittedRule(fitted, paths, refit))
 
+    def _filter_for(self, model: lv.LatentModel) -> lv.Filter:
+        if self.filter is not None:
+            return self.filter
+        candidates = lv.filter("projection"), lv.filter("sir", particles=200), lv.filter("del-moral", particles=500)
+        return next((each for each in candidates if each.obstacle(model) is None), candidates[-1])
+
     def _fit(self, model: Any, book: lv.Book, streams: lv.Streams, market: lv.Market, state: lv.State) -> FittedBook:
         maturities = set(book.maturity.tolist())
         # Elsewhere the control equals the payoff at expiry, and the last short step need not be taken.
         expiries = [each for each in maturities if market.dividends_until(each) or not has_surfaces(model)]
         days = decision_days(max(maturities))
-        simulator = Simulator(model, state, streams, self.information, self.filter, self.summarizer, days, expiries)
+        simulator = Simulator(
+            model, state, streams, self.information, self._filter_for(model), self.summarizer, days, expiries
+        )
         count = _even(self.fit_paths or self.paths)
         self._require_memory(simulator, count, sum(map(decision_days, maturities)))
         return FittedBook.fit(simulator, book, market, self.regressor, count)
 
     def _require_memory(self, simulator: Simulator, count: int, surfaces: int) -> None:
         if self.information == "filtered":
-            bank = self.filter.bytes_per_path() * thread_count()
+            bank = simulator.filter.bytes_per_path() * thread_count()
             lv.require_memory(bank, "the filter inside lsm", "lower its particles")
         per_day = 16 + 4 * len(simulator.summary_of(simulator.state)[1])
         # The fitting paths are held twice while their blocks are joined; valuation holds a block a thread.

@@ -4,6 +4,7 @@ Values are (price nodes, factor nodes). Work along the price is a five-point rec
 across the factor, and work along the factor is a small matrix product, so nothing is ever transposed.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +12,10 @@ import numpy as np
 import latentvol as lv
 from latentvol.numerics import kernel
 
-# Hundsdorfer and Verwer's scheme is stable in two dimensions from 1 − √2/2, and its error at the exercise
-# boundary grows with the square of this weight.
-_IMPLICITNESS = 0.36
+# The error of Hundsdorfer and Verwer's scheme at the exercise boundary grows with the square of its implicitness.
+# Short steps are stable from 1 − √2/2. Steps many times longer than the factor takes to cross a cell need
+# ½ + √3/6, because the two directions do not commute.
+_IMPLICITNESS, _CROSSINGS = (0.36, 0.79), (8.0, 40.0)
 #: The factor's stencils reach this many nodes to either side.
 REACH = 3
 
@@ -69,6 +71,9 @@ def march(grid: Operator, steps: Steps, prices: lv.Array, values: lv.Array) -> N
     mixing, convection = grid.leverage.copy(), np.empty(columns)
     flat, flat_change, flat_swept = padded[2:-2].ravel(), change[2:-2].ravel(), swept[2:-2].ravel()
     flat_values, flat_rate, flat_gaps = values.ravel(), rate.ravel(), gaps.ravel()
+    fastest = 0.0
+    for j in range(columns):
+        fastest = max(fastest, abs(grid.motion[j, j]))
     for k in range(len(flat)):
         flat[k] = flat_values[k]
     for step in range(len(steps.years)):
@@ -81,8 +86,10 @@ def march(grid: Operator, steps: Steps, prices: lv.Array, values: lv.Array) -> N
         for j in range(columns):
             convection[j] = steps.drift[step] - grid.half_variance[j]
             mixing[j, j] = grid.leverage[j, j] + convection[j]
-        _factor_price_direction(grid, convection, _IMPLICITNESS * years, factors)
-        inverse = _banded_inverse(grid.motion, _IMPLICITNESS * years)
+        stiffness = math.log(max(years * fastest / _CROSSINGS[0], 1.0)) / math.log(_CROSSINGS[1] / _CROSSINGS[0])
+        weight = years * (_IMPLICITNESS[0] + (_IMPLICITNESS[1] - _IMPLICITNESS[0]) * min(stiffness, 1.0))
+        _factor_price_direction(grid, convection, weight, factors)
+        inverse = _banded_inverse(grid.motion, weight)
 
         _apply(grid, mixing, years, padded, crossed, swept[2:-2])
         for k in range(len(flat)):

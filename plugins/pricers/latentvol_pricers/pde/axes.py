@@ -5,6 +5,7 @@ from typing import Any
 
 import attrs
 import numpy as np
+from scipy import special
 
 import latentvol as lv
 from latentvol_pricers.pde.frame import Frame
@@ -16,6 +17,7 @@ _BOUNDARY_GAP = 0.03
 _FACTOR_NODES = 12
 _TIME_STEPS = 16
 _STEPS_PER_ROOT_INTEREST = 90
+_CROSSINGS_PER_STEP = 5
 
 
 @attrs.frozen(eq=False)
@@ -62,19 +64,21 @@ class Layout:
         prices = _price_nodes(scale + dividends / 2, max(low, -60), min(high, 60), zone, spacing, density)
         return cls(prices, factors, shortest, frame.at_rest * interest / horizon, fineness)
 
-    def times(self, stops: lv.Array, kinks: lv.Array, jump_rate: float) -> list[lv.Array]:
+    def times(self, stops: lv.Array, kinks: lv.Array, jump_rate: float, crossings: float) -> list[lv.Array]:
         """Return the times from each of the increasing `stops` to the next, starting at zero.
 
         Steps are even in the root of the time since the expiry or the last of the `kinks`, where the
         exercise boundary moves fastest. Past the shortest maturity they grow geometrically, as far as the
-        interest at stake on the boundary allows. Jumps are
-        explicit, so a step expects well under one.
+        interest at stake on the boundary allows. Jumps are explicit, so a step expects well under one.
+        The factor crosses its narrowest cell `crossings` times a year, and a step of many such needs a less
+        accurate scheme, so up to four times as many steps are spent on avoiding that.
         """
         pieces, start, origin = [], 0.0, 0.0
         for stop in stops.tolist():
             first, last = (math.asinh(math.sqrt((time - origin) / self.shortest)) for time in (start, stop))
             stake = _STEPS_PER_ROOT_INTEREST * math.sqrt(min(self.interest, 0.1 / stop) / stop) * (stop - start)
             count = math.ceil(self.fineness * max(_TIME_STEPS * (last - first), stake, 4 * jump_rate * (stop - start)))
+            count = min(max(count, math.ceil(crossings * (stop - start) / _CROSSINGS_PER_STEP)), 4 * count)
             times = origin + self.shortest * np.sinh(first + (last - first) / count * np.arange(count + 1)) ** 2
             times[0], times[-1] = start, stop
             pieces.append(times)
@@ -107,11 +111,25 @@ def _factor_nodes(span: Span, count: int) -> lv.Array:
     """
     if span.high - span.low <= 1e-12 * abs(span.centre):
         return np.array([span.centre])
+    if span.power < 0.5:
+        return _heavy_tailed_nodes(span, count)
     bounded = math.isfinite(span.floor)
     low, centre, high = np.sqrt(np.array(span[:3]) - span.floor) if bounded else span[:3]
     margin = 0.05 * (high - low) + 1e-3 * abs(centre)
     low, high = max(low - margin, 0.0) if bounded else low - margin, high + margin
-    scale = (high - low) / 5
+    nodes = _crowded(low, centre, high, (high - low) / 5, count)
+    return np.asarray(span.floor + nodes**2 if bounded else nodes)
+
+
+def _heavy_tailed_nodes(span: Span, count: int) -> lv.Array:
+    """Return nodes laid out in a lower power of the height, as far down as its logarithm."""
+    low, high = special.boxcox((np.array([span.low, span.high]) - span.floor) / (span.centre - span.floor), span.power)
+    nodes = _crowded(low, 0.0, high, min((high - low) / 5, 2.0), count)
+    return np.asarray(span.floor + (span.centre - span.floor) * special.inv_boxcox(nodes, span.power))
+
+
+def _crowded(low: float, centre: float, high: float, scale: float, count: int) -> lv.Array:
+    """Return nodes that are even within `scale` of the centre, with one on it."""
     below, above = math.asinh((centre - low) / scale), math.asinh((high - centre) / scale)
     under = min(round((count - 1) * below / (below + above)), count - 3)
     ranks = np.arange(count) / (count - 1)
@@ -121,4 +139,4 @@ def _factor_nodes(span: Span, count: int) -> lv.Array:
         ranks = odds * ranks / (1 + (odds - 1) * ranks)
     nodes = centre + scale * np.sinh(ranks * (below + above) - below)
     nodes[0] = low
-    return np.asarray(span.floor + nodes**2 if bounded else nodes)
+    return np.asarray(nodes)

@@ -68,7 +68,7 @@ class March:
         kinks = np.concatenate([[time for time, _ in frame.dividends], frame.chances])
         stops = np.sort(np.concatenate([left, kinks[kinks <= left[-1] + lv.SAME_TIME]]))
         stops = stops[np.diff(stops, prepend=0.0) > lv.SAME_TIME]
-        pieces = layout.times(stops, kinks, operator.jump_rate)
+        pieces = layout.times(stops, kinks, operator.jump_rate, np.abs(np.diag(operator.motion)).max())
         steps = _steps(frame, np.concatenate([[0.0], *(piece[1:] for piece in pieces)]), jump_drift(model, frame.sign))
         edges = itertools.pairwise(itertools.accumulate((len(piece) - 1 for piece in pieces), initial=0))
         legs = [Steps(*(column[start:end] for column in steps)) for start, end in edges]

@@ -9,13 +9,18 @@ import latentvol as lv
 
 _ENVELOPE_STEPS = 8
 _ENVELOPE_DEVIATIONS = 6.5
+# A factor with a heavy tail is followed up to this multiple of its usual height, and down to this share.
+_HIGHEST_MULTIPLE, _LOWEST_SHARE = 1e3, 1e-3
+_USUAL_VARIANCE = 0.04
 _NO_JUMPS = lv.Jumps(rate=0, mean=0, std=0)
 
 
 class Span(NamedTuple):
     """The range that the factor may reach, and the variances that set the price's scales.
 
-    `floor` is the least value that the factor can take at all, or minus infinity.
+    `floor` is the least value that the factor can take at all, or minus infinity. `power` is that of
+    the height above the floor in which the noise is nearly even: ½ for a square-root factor, and 0, the
+    logarithm, for one whose noise is proportional to its level or steeper.
     """
 
     low: float
@@ -25,6 +30,7 @@ class Span(NamedTuple):
     variance_today: float
     usual_variance: float
     high_variance: float
+    power: float
 
 
 def jumps_of(model: Any) -> lv.Jumps:
@@ -48,7 +54,9 @@ def span_of(model: Any, latent: lv.Array, weights: lv.Array, horizon: float, sig
     jumps = jumps_of(model)
     likely, centre = latent[weights > 1e-7], float(weights @ latent)
     paths = [now := np.array([likely.min(), centre, likely.max()])]
-    lowest = now[0]
+    lowest, height = now[0], max(centre, float(model.latent(np.array([_USUAL_VARIANCE])).item())) - floor
+    power = _even_power(model, floor, height)
+    ceiling = max(floor + _HIGHEST_MULTIPLE * height, now[2]) if power < 0.5 else math.inf
     push = _ENVELOPE_DEVIATIONS * math.sqrt(horizon) / _ENVELOPE_STEPS * np.array([-1.0, 0.0, 1.0])
     for step in range(_ENVELOPE_STEPS):
         years = horizon * (2 * step + 1) / _ENVELOPE_STEPS**2
@@ -57,8 +65,9 @@ def span_of(model: Any, latent: lv.Array, weights: lv.Array, horizon: float, sig
         damping = 1 + years * np.maximum((drift - nudged) * 1e6, 0.0)
         inflow = drift + jumps.rate * jumps.factor_mean
         ahead = np.maximum(now + (inflow * years + push * model.diffusion(now)) / (2 * damping), floor)
+        ahead = np.minimum(ahead, ceiling)
         lowest = min(lowest, ahead[0])
-        paths.append(now := np.maximum(now + (inflow * years + push * model.diffusion(ahead)) / damping, floor))
+        paths.append(now := np.clip(now + (inflow * years + push * model.diffusion(ahead)) / damping, floor, ceiling))
     low, middle, high = np.array(paths).T
     variances = model.variances(np.concatenate([middle, low, high])[None]).reshape(3, -1)
     shares = np.arange(_ENVELOPE_STEPS + 1) / (_ENVELOPE_STEPS * (_ENVELOPE_STEPS + 1) / 2)
@@ -69,4 +78,15 @@ def span_of(model: Any, latent: lv.Array, weights: lv.Array, horizon: float, sig
     # Where drift outruns noise, the ends of the grid must stay clear of the mean path.
     travel = np.ptp(middle)
     bottom, top = max(min(lowest, low.min(), middle.min() - travel), floor), max(top, middle.max() + travel / 2)
-    return Span(bottom, centre, top, floor, variances[0, 0], usual, extreme)
+    if power < 0.5:  # The floor is then out of reach, and a logarithm has no node on it.
+        least = floor + float(np.clip(likely.min() - floor, _LOWEST_SHARE**2 * height, _LOWEST_SHARE * height))
+        bottom, centre = max(min(lowest, low.min()), least), max(centre, least)
+    return Span(bottom, centre, top, floor, variances[0, 0], usual, extreme, power)
+
+
+def _even_power(model: Any, floor: float, height: float) -> float:
+    """Return one less the elasticity of the diffusion at this height above the floor, from 0 to ½."""
+    if not 0 < height < math.inf:
+        return 0.5
+    near, far = np.abs(model.diffusion(floor + height * np.array([1.0, 2.0])) * np.ones(2))
+    return max(1 - math.log2(far / near), 0.0) if far > 1.5 * near > 0 else 0.5

@@ -1,0 +1,108 @@
+"""The `filter-accuracy` study."""
+
+import itertools
+import math
+import time
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from latentvol.core.errors import PairingError
+from latentvol.core.memory import require_memory
+from latentvol.core.results import StudyResult
+from latentvol.core.settings import setting
+from latentvol.core.steps import Move, Step
+from latentvol.core.streams import Streams
+from latentvol.interfaces.capabilities import Jumping, Simulation
+from latentvol.interfaces.doubts import listening
+from latentvol.interfaces.filter import Filter
+from latentvol.interfaces.model import LatentModel
+from latentvol.interfaces.study import Plot, Shared, Study
+from latentvol.numerics import draw_jumps, land_jumps, standard_normals
+from latentvol.registry.build import part_setting
+
+_TRUTHS = "variance", "price_jump", "variance_jump"
+_COMPARED = "variance_rmse", "variance_mae", "log_likelihood"
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class FilterAccuracyStudy(Study):
+    """Simulate histories and filter them: a row for each, with the errors in variance and jumps, and the time.
+
+    Sweep `filter` to compare filters on the same histories. Variances are per year, and price jumps are log returns.
+    """
+
+    model: LatentModel = part_setting("model", doc="The model that is simulated, and that the filter knows.")
+    filter: Filter = part_setting("filter", "sir", doc="The filter.")
+    days: int = setting(2000, at_least=2, doc="Returns in each history.")
+    histories: int = setting(20, at_least=2, doc="The number of histories.")
+
+    def check(self) -> None:
+        self.filter.check(self.model)
+        if not isinstance(self.model, Simulation):
+            raise PairingError(f"{type(self.model).__name__} offers no simulation of paths")
+
+    def shared(self) -> dict[str, Shared]:
+        return {"truth": Shared(_simulated, self.model, self.days, self.histories, self.seed)}
+
+    def run(self, truth: Mapping[str, Any]) -> StudyResult:
+        rows, prices = [], np.exp(np.cumsum(np.insert(truth["log_return"], 0, 0.0, axis=0), axis=0))
+        with listening():  # Compiling is no part of a filter's time.
+            self.filter.run(self.model, prices[:3, 0])
+        for history in range(self.histories):
+            start = time.perf_counter()
+            with listening() as doubts:
+                track = self.filter.run(self.model, prices[:, history], seed=self.seed * self.histories + history)
+            seconds, found, row = time.perf_counter() - start, track.to_frame(), {"history": history + 0.0}
+            for name in (name for name in _TRUTHS if name in truth and name in found):
+                errors = found[name].to_numpy() - truth[name][:, history]
+                row |= {f"{name}_rmse": math.sqrt(np.mean(errors**2)), f"{name}_mae": np.abs(errors).mean()}
+            rows.append(row | {"log_likelihood": track.log_likelihood, "seconds": seconds, "warned": bool(doubts)})
+        frame = pd.DataFrame(rows).astype({"history": int})
+        measures = frame.drop(columns="history").astype(float)
+        accuracy = pd.DataFrame({"mean": measures.mean(), "std_error": measures.sem()})
+        return StudyResult(frame, {"accuracy": accuracy.rename_axis("measure").reset_index()})
+
+    @classmethod
+    def compare(cls, result: StudyResult, swept: Sequence[str]) -> dict[str, pd.DataFrame]:
+        """Set each pair of filters side by side. They met the same histories, so the errors are of the differences."""
+        if "filter" not in swept:
+            return {}
+        rows, others, frame = [], [key for key in swept if key != "filter"], result.to_frame()
+        for values, group in frame.groupby(others, sort=False, dropna=False) if others else [((), frame)]:
+            runs = [(name, run.set_index("history")) for name, run in group.groupby("filter", sort=False)]
+            for ((first, ours), (second, theirs)), measure in itertools.product(
+                itertools.combinations(runs, 2), _COMPARED
+            ):
+                gaps = theirs[measure] - ours[measure]
+                pair = {"filter": second, "against": first, "measure": measure}
+                rows.append(
+                    dict(zip(others, values, strict=True)) | pair | {"difference": gaps.mean(), "std_error": gaps.sem()}
+                )
+        return {"differences": pd.DataFrame(rows)} if rows else {}
+
+    def plots(self) -> list[Plot]:
+        return [Plot(title="Mean over the histories", table="accuracy", y="mean", error="std_error", panel="measure")]
+
+
+def _simulated(model: Any, days: int, histories: int, seed: int) -> dict[str, Any]:
+    """Return each day's log return, variance and any jumps, as (days, histories)."""
+    require_memory(64.0 * days * histories, "these histories", "lower days or histories")
+    rng, step = Streams(seed).generator("filter-accuracy"), Step()
+    jumps = model.jumps if isinstance(model, Jumping) else None
+    between = model if jumps is None else model.without_jumps()
+    latent, found = model.stationary().draw(rng.random(histories))[:, None, :], np.zeros((4, days, histories))
+    for day in range(days):
+        normals = standard_normals(rng, between.shocks + 2, histories).astype(float)
+        latent, log_returns = between.evolve(latent, normals[:-1], step)
+        if jumps is not None:
+            landed = Move(latent, np.zeros((1, histories)), np.zeros((1, histories)))
+            counts, rises = draw_jumps(jumps, step, *rng.random((2, histories), np.float32))
+            land_jumps(landed, jumps, step, counts, rises)
+            moved = landed.mean + np.sqrt(landed.variance) * normals[-1]
+            log_returns, found[2:, day] = log_returns + moved, [moved[0] + jumps.compensator * step.years, rises]
+        found[:2, day] = log_returns[0], model.variances(latent)[0]
+    return dict(zip(["log_return", *_TRUTHS[: 1 if jumps is None else 3]], found, strict=False))

@@ -1,0 +1,128 @@
+"""The `volatility-index` study."""
+
+import warnings
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+from scipy import optimize
+
+from latentvol.core.errors import BoundaryWarning, PairingError, SettingError
+from latentvol.core.history import History
+from latentvol.core.results import StudyResult
+from latentvol.core.settings import setting
+from latentvol.core.steps import Step
+from latentvol.core.streams import Streams
+from latentvol.interfaces.capabilities import Simulation
+from latentvol.interfaces.doubts import listening
+from latentvol.interfaces.estimator import Estimator
+from latentvol.interfaces.filter import Filter
+from latentvol.interfaces.model import LatentModel
+from latentvol.interfaces.study import Plot, Shared, Study
+from latentvol.numerics import standard_normals
+from latentvol.registry.build import part_setting
+from latentvol.studies.book_study import fitted_model
+from latentvol.studies.inputs import input_setting, load_prices
+
+_PATHS, _NODES = 4000, 12
+_WIDEST_PREMIUM = 30.0
+
+
+def _load_index(source: Any) -> pd.Series:
+    """Return an index's closes in decimals. "vix" is the five years of it that arch ships."""
+    if isinstance(source, str) and source == "vix":
+        from arch.data import vix
+
+        return vix.load()["vix"].dropna() / 100
+    with listening():  # A volatility can double in a day, and that is no stock split.
+        closes = load_prices(source).prices
+    return closes / 100 if closes.median() > 3 else closes
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class VolatilityIndexStudy(Study):
+    """Set the filtered volatility beside an index such as the VIX, and fit the premium that brings them closest.
+
+    There is a row for each date and `series`: the `index`; the `filtered` spot volatility; and the model's own index
+    `without premium` and `with premium`, which is the root of the priced variance over `horizon` days.
+    """
+
+    model: LatentModel = part_setting("model", doc="The model.")
+    prices: History = input_setting(load_prices, doc="The underlying's history.")
+    index: pd.Series = input_setting(_load_index, doc='The index, in percent or decimals: a file, or "vix".')
+    filter: Filter = part_setting("filter", "grid", doc="The filter.")
+    estimator: Estimator | None = part_setting("estimator", None, doc="Fit the model to the history first.")
+    horizon: int = setting(21, at_least=1, at_most=504, doc="The trading days that the index looks ahead.")
+
+    def check(self) -> None:
+        self.filter.check(self.model)
+        if self.estimator is not None:
+            self.estimator.check(self.model)
+        if not (isinstance(self.model, Simulation) and hasattr(self.model, "vol_premium")):
+            raise PairingError("this study needs a model with simulation of paths and a vol_premium")
+        dated = all(isinstance(each.index, pd.DatetimeIndex) for each in (self.index, self.prices.prices))
+        if not dated or self.index.index.isin(self.prices.prices.index[1:]).sum() < 2:
+            raise SettingError("the index and the prices must have at least two dates in common")
+
+    def shared(self) -> dict[str, Shared]:
+        return (
+            {}
+            if self.estimator is None
+            else {"fit": Shared(self.estimator.fit, self.model, self.prices, seed=self.seed)}
+        )
+
+    def run(self, fit: Any = None) -> StudyResult:
+        model: Any = self.model if fit is None else fitted_model(fit)
+        variance = self.filter.run(model, self.prices, seed=self.seed).to_frame()["variance"]
+        variance, index = variance.align(self.index, join="inner")
+
+        def model_index(premium: float) -> pd.Series:
+            nodes = np.linspace(variance.min() ** 0.5, variance.max() ** 0.5, _NODES) ** 2
+            priced = self._priced_variance(attrs.evolve(model, vol_premium=premium), nodes)
+            return pd.Series(np.sqrt(np.interp(variance, nodes, priced)), variance.index)
+
+        bounds = -_WIDEST_PREMIUM, _WIDEST_PREMIUM
+        premium = optimize.minimize_scalar(
+            lambda each: np.square(model_index(each) - index).mean(), bounds=bounds, options={"xatol": 1e-3}
+        ).x
+        if abs(premium) > _WIDEST_PREMIUM - 0.1:
+            warnings.warn(f"vol_premium ended at {premium:.3g}, the end of its search", BoundaryWarning, stacklevel=2)
+        series = {
+            "filtered": np.sqrt(variance),
+            "without premium": model_index(0.0),
+            "with premium": model_index(premium),
+        }
+        gaps = pd.DataFrame(series).sub(index, axis=0)
+        errors = {
+            "vol_premium": [0.0, 0.0, premium],
+            "rmse": np.sqrt(np.square(gaps).mean()),
+            "mean_error": gaps.mean(),
+        }
+        table = pd.DataFrame(errors | {"correlation": pd.DataFrame(series).corrwith(index)}).rename_axis("series")
+        rows = pd.DataFrame({"index": index, **series}).rename_axis("date").reset_index()
+        return StudyResult(
+            rows.melt("date", var_name="series", value_name="volatility"), {"errors": table.reset_index()}
+        )
+
+    def plots(self) -> list[Plot]:
+        return [
+            Plot(
+                title="The model against the index",
+                x="date",
+                y="volatility",
+                series=("series",),
+                y_label="Volatility, per root year",
+            )
+        ]
+
+    def _priced_variance(self, model: Any, variances: Any) -> Any:
+        """Return the yearly variance in a log contract's price, from each of today's variances."""
+        rng, total = Streams(self.seed).generator("index"), np.zeros(len(variances))
+        latent = model.latent(variances).reshape(model.factors, -1, 1).repeat(_PATHS, axis=2)
+        for _ in range(self.horizon):
+            latent, log_returns = model.evolve(
+                latent, standard_normals(rng, model.shocks + 1, _PATHS).astype(float), Step(pricing=True)
+            )
+            total += 2 * (np.expm1(log_returns) - log_returns).mean(axis=1)
+        return total / (self.horizon * Step().years)

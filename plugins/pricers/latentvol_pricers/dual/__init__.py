@@ -1,0 +1,1 @@
+"""An upper bound on the price of a holder who sees only prices."""

@@ -1,0 +1,91 @@
+"""Paths with the surprises of a holder who filters exactly."""
+
+from collections.abc import Mapping, Sequence
+
+import attrs
+import numpy as np
+from scipy import special
+
+import latentvol as lv
+from latentvol.numerics import block_slices, kernel
+from latentvol_pricers.lsm.paths import Paths, Simulator, decision_days
+
+_BANK = 512
+_LAST_DRAWS = 32
+
+
+@attrs.frozen(eq=False)
+class Innovations:
+    """`beliefs` is (3, days, paths): the filtered volatility, its relative spread, and the return's normal score.
+
+    The score is the return's place in the holder's predictive law, so it is independent of all that came before.
+    `last_steps` holds for each expiry (2, paths, draws): means and variances of the last return, drawn from that law.
+    """
+
+    paths: Paths
+    beliefs: lv.Array
+    last_steps: Mapping[float, lv.Array]
+
+    @classmethod
+    def of(cls, simulator: Simulator, purpose: str, rows: slice, maturities: Sequence[float]) -> "Innovations":
+        """Simulate a block of paths, and filter each."""
+        model, state, paths = simulator.model, simulator.state, simulator.block(purpose, rows)
+        days, count = paths.level.shape
+        log_returns, beliefs = np.diff(np.log(paths.level), axis=0), np.zeros((3, days, count))
+        last_steps = {maturity: np.empty((2, count, _LAST_DRAWS)) for maturity in maturities}
+        for bank in block_slices(count, _BANK):
+            width = bank.stop - bank.start
+            observations = lv.Observations(log_returns[:, bank], np.ones(days - 1, bool), lv.Step(pricing=True), True)
+            clouds = simulator.filter.scan(model, state, observations, simulator.streams.generator("dual", "filter"))
+            cloud = lv.Cloud(
+                state.latent[:, None].repeat(width, 1), np.tile(state.weights, (width, 1)), np.zeros(width)
+            )
+            for day in range(days):
+                if day:
+                    cloud = next(clouds)
+                    beliefs[2, day, bank] = special.ndtri(
+                        np.clip(cloud.diagnostics["predictive_probability"], 1e-7, 1 - 1e-7)
+                    )
+                variances = model.variances(cloud.latent)
+                mean, square = (np.einsum("ij,ij->i", cloud.weights, each) for each in (variances, variances**2))
+                beliefs[:2, day, bank] = (
+                    np.sqrt(mean + 1e-12),
+                    np.sqrt(np.maximum(square - mean**2, 0)) / (mean + 1e-12),
+                )
+                for maturity in maturities:
+                    if decision_days(maturity) == day + 1:
+                        rng = simulator.streams.generator("dual", purpose, rows.start + bank.start)
+                        step = lv.Step(maturity - day * lv.DAY, pricing=True)
+                        last_steps[maturity][:, bank] = _last_step(simulator, cloud, step, rng)
+        return cls(paths, beliefs, last_steps)
+
+    @classmethod
+    def joined(cls, blocks: Sequence["Innovations"]) -> "Innovations":
+        """Return the blocks side by side."""
+        last = {each: np.concatenate([block.last_steps[each] for block in blocks], 1) for each in blocks[0].last_steps}
+        beliefs = np.concatenate([block.beliefs for block in blocks], axis=2)
+        return cls(Paths.joined([block.paths for block in blocks]), beliefs, last)
+
+
+def _last_step(simulator: Simulator, cloud: lv.Cloud, step: lv.Step, rng: np.random.Generator) -> lv.Array:
+    """Return the law of one more return for a Latin hypercube of draws on each path."""
+    model, paths = simulator.model, len(cloud.weights)
+    strata = rng.permuted(np.broadcast_to(np.arange(_LAST_DRAWS), (model.shocks, paths, _LAST_DRAWS)), axis=2)
+    normals = special.ndtri((strata + rng.uniform(1e-9, 1 - 1e-9, strata.shape)) / _LAST_DRAWS)
+    points = _stratified(np.ascontiguousarray(cloud.weights, float), rng.random(paths))
+    latent = np.take_along_axis(cloud.latent.astype(float), points[None], axis=2)
+    move = model.advance(latent.reshape(len(latent), 1, -1), normals.reshape(model.shocks, -1), step)
+    return np.stack([move.mean, move.variance]).reshape(2, paths, -1)
+
+
+@kernel
+def _stratified(weights: lv.Array, offsets: lv.Array) -> lv.Array:
+    points = np.empty((len(weights), _LAST_DRAWS), np.int64)
+    for path in range(len(weights)):
+        point, reached = 0, weights[path, 0]
+        for draw in range(_LAST_DRAWS):
+            while reached * _LAST_DRAWS <= draw + offsets[path] and point + 1 < weights.shape[1]:
+                point += 1
+                reached += weights[path, point]
+            points[path, draw] = point
+    return points

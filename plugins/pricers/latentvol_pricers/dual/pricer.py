@@ -1,0 +1,66 @@
+"""The `dual-bound` pricer."""
+
+import math
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+
+import latentvol as lv
+from latentvol.numerics import block_slices, run_blocks
+from latentvol_pricers.dual.innovations import Innovations
+from latentvol_pricers.dual.martingale import blank_coefficients, pathwise_values
+from latentvol_pricers.lsm.option import Calendar, Option, allowed_days
+from latentvol_pricers.lsm.paths import BLOCK, Simulator, decision_days
+
+
+@attrs.frozen(kw_only=True)
+class DualBound(lv.Pricer):
+    """An upper bound on the latent price, of which `lsm` gives the lower one, with exercise every 1/252.
+
+    It is Rogers's dual, with a martingale made from prices and the exact filter alone. Such a martingale charges
+    for foresight, and gives no credit for seeing the variance, so the bound can lie below the full-information price.
+    """
+
+    needs: ClassVar[tuple[type, ...]] = (lv.Simulation, lv.ParticleStepping)
+    styles: ClassVar[tuple[str, ...]] = ("american", "bermudan", "european")
+
+    paths: int = lv.setting(5000, at_least=100, at_most=1e8, doc="Valuation paths, in antithetic pairs.")
+    fit_paths: int = lv.setting(10_000, at_least=100, doc="Paths that fit the martingale. More give a tighter bound.")
+    filter: lv.Filter = lv.part_setting("filter", "grid", doc="The bound holds only as far as this filter is exact.")
+
+    def obstacle(self, model: lv.LatentModel) -> str | None:
+        obstacle = self.filter.obstacle(model)
+        return super().obstacle(model) or (obstacle and f"runs a filter that {obstacle}")
+
+    def value(self, model: Any, book: lv.Book, market: lv.Market, state: lv.State, streams: lv.Streams) -> lv.Valuation:
+        maturities = sorted(set(book.maturity.tolist()))
+        days = decision_days(maturities[-1])
+        size = 2.0 * (self.fit_paths + 2 * BLOCK) * (60 * days + 1600 * len(maturities)) + 4300.0 * days * len(book)
+        lv.require_memory(size + 8.0 * self.paths * len(book), "this dual bound", "lower fit_paths or paths")
+        simulator = Simulator(model, state, streams, "none", self.filter, lv.summarizer("moments"), days, ())
+        calendars = {maturity: Calendar.of(market, maturity, None) for maturity in maturities}
+        options = []
+        for sign, strike, maturity, exercise, times in zip(*attrs.astuple(book, recurse=False), strict=True):
+            options.append(
+                Option(sign, strike, allowed_days(exercise, times, decision_days(maturity)), calendars[maturity])
+            )
+        martingales = [(option, blank_coefficients(option)) for option in options]
+
+        def follow(sample: Innovations, fit: bool, description: str | None = None) -> lv.Array:
+            def values(row: int) -> lv.Array:
+                option, coefficients = martingales[row]
+                found = pathwise_values(option, market.spot / option.strike, sample, coefficients, fit)
+                return np.asarray(option.strike * (found[0::2] + found[1::2]) / 2)
+
+            return np.array(run_blocks(values, range(len(book)), description))
+
+        fitting, valuing = (block_slices(count + count % 2, BLOCK) for count in (self.fit_paths, self.paths))
+        blocks = run_blocks(lambda rows: Innovations.of(simulator, "fit", rows, maturities), fitting, "Filtering paths")
+        follow(Innovations.joined(blocks), True, "Fitting martingales")
+        pairs = np.hstack(
+            run_blocks(
+                lambda rows: follow(Innovations.of(simulator, "value", rows, maturities), False), valuing, "Valuing"
+            )
+        )
+        return lv.Valuation(np.maximum(pairs.mean(axis=1), 0.0), pairs.std(axis=1, ddof=1) / math.sqrt(pairs.shape[1]))
