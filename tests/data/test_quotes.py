@@ -103,3 +103,10 @@ def test_snapshots_of_one_day_keep_their_times(write):
     quotes = read_quotes(write(PLAIN.replace("16,", "16T10:00Z,", 1)))
     assert quotes["quote_time"].dt.hour.tolist() == [10, 0]
     assert quotes["quote_date"].tolist() == [DAY, DAY]
+
+
+def test_a_quote_date_that_contradicts_the_title_is_warned_of(write):
+    path = write("Date: 2024-03-01\nexpiry,kind,strike,bid,ask\n2024-04-19,put,100,1.0,1.1\n")
+    assert lv.read_quotes(path, quote_date="2024-03-01")["maturity"][0] == 49 / 365
+    with pytest.warns(lv.DataWarning, match="the title gives another date"):
+        assert lv.read_quotes(path, quote_date="2024-03-04")["maturity"][0] == 46 / 365

@@ -50,7 +50,7 @@ def fitted(model: LatentModel, inputs: Inputs, scope: str, estimator: Estimator 
     if scope == "premium" or (scope == "both" and inputs.is_chain and premium is not None):
         model, notes["premium"] = _with_premium(model, inputs, state, seed)
     elif premium is not None and scope != "none":
-        notes["premium"] = f"vol_premium {premium:.4g}, not fitted: only quotes reveal it"
+        notes["premium"] = f"vol_premium {premium:.4g}, not fitted" + ": only quotes reveal it" * (not inputs.is_chain)
     return Fitted(model, state, notes)
 
 

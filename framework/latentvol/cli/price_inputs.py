@@ -63,7 +63,7 @@ class Request:
         try:
             return load({**usual, **self.readers.get(name, {}), "file": str(getattr(self, name))})
         except LatentVolError as error:
-            if not (asked := re.findall(r"\b([a-z_]+)=", str(error).rpartition("; ")[2])):
+            if not (asked := re.findall(r"\b([a-z_]+)=", str(error).partition("; ")[2])):
                 raise
             flag = _FLAGS.get(asked[0], f"--set {name}.{asked[0]}=VALUE")
             raise type(error)(f"{error} (here: {flag.format(name=name)})") from None
@@ -203,7 +203,10 @@ def _spot(
         )
         raise InputError(f"the closes in {request.prices} {cause}; give --spot PRICE")
     if parity is not None and abs(spot / parity - 1) > _STALE_SPOT:
-        _warn(f"the spot is {spot:.6g} ({origin}), but put-call parity implies {parity:.6g}; --spot sets it")
+        clash = f"the spot is {spot:.6g} ({origin}), but put-call parity implies {parity:.6g}"
+        if origin == "the day's close" and abs(np.log(spot / parity)) > _FOREIGN_SPOT:
+            raise InputError(f"{clash}; if the closes are adjusted for a split, give --spot PRICE")
+        _warn(f"{clash}; --spot sets it")
     if closed_today and usable and abs(np.log(spot / close)) > _FOREIGN_SPOT:
         _warn(f"the spot is {spot:.6g} and the day's close {close:.6g}; are the prices those of this underlying?")
     return spot, origin

@@ -11,7 +11,7 @@ from latentvol.cli.price_fit import fitted
 from latentvol.cli.price_inputs import FILES, Request, gather
 from latentvol.cli.price_table import assumption, priced, usual_pricer
 from latentvol.core.book import Book
-from latentvol.core.errors import SettingError, shown, suggestion
+from latentvol.core.errors import PairingError, SettingError, shown, suggestion
 from latentvol.registry.catalog import installed
 from latentvol.registry.file import Registry
 
@@ -76,7 +76,11 @@ def run(request: Request, choices: Choices) -> tuple[pd.DataFrame, dict[str, str
             raise SettingError("--estimator names one that reads prices, and needs --fit both or history")
     inputs = gather(request)
     pricer = choices.part("pricer", choices.pricer or usual_pricer(model, inputs))
-    pricer.check_contracts(model, Book.from_frame(inputs.book), inputs.market)
+    try:
+        pricer.check_contracts(model, Book.from_frame(inputs.book), inputs.market)
+    except PairingError as error:
+        advice = "" if request.european or "american" in pricer.styles else ". If they are European, give --european"
+        raise PairingError(f"{error}{advice}") from None
     model, state, notes = fitted(model, inputs, scope, estimator, choices.seed)
     lower, upper = state.volatility_interval()
     doubt = f", 95% within {lower:.4f} to {upper:.4f}" * (lower < upper)

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from typing import Any
 
 import attrs
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 from latentvol.cli.price_inputs import Inputs
 from latentvol.core.arrays import Array
 from latentvol.core.book import Book
-from latentvol.core.errors import AccuracyWarning
+from latentvol.core.errors import LatentVolWarning
 from latentvol.core.market import SAME_TIME, Market
 from latentvol.core.pricing import Pricing
 from latentvol.core.state import State
@@ -23,6 +24,9 @@ from latentvol.registry import build
 _TERMS = ("symbol", "expiry", "kind", "strike", "maturity", "exercise", "bid", "ask", "mid")
 # A share of the price's deviation to expiry: wide enough for a difference to stand out of a simulation's noise.
 _SPOT_BUMP = 0.15
+# Beyond this many contracts the Greeks at pde's usual accuracy would take three times as long as the prices.
+_LARGE_BOOK = 500
+_FULLY_INFORMED = ("pde", "cv-decomposition")
 _ASSUMPTIONS = {
     "full": "full information: the holder sees the variance, so this is an upper bound on the latent price",
     "filtered": "filtered information: the holder sees prices alone, and infers the variance from them",
@@ -40,8 +44,11 @@ def assumption(pricer: Pricer, book: pd.DataFrame) -> str:
     """Return the pricer's name, and what it takes the holder to know."""
     if not (Book.from_frame(book).exercise != "european").any():
         return f"{name_of(pricer)}; the contracts are European, so what the holder will see does not matter"
-    information = str(getattr(pricer, "information", "full"))
-    return f"{name_of(pricer)}, with {_ASSUMPTIONS.get(information, f'{information} information')}"
+    name = name_of(pricer)
+    information = getattr(pricer, "information", "full" if name in _FULLY_INFORMED else None)
+    if information not in _ASSUMPTIONS:
+        return f"{name}; `latentvol show pricer {name}` says what it assumes"
+    return f"{name}, with {_ASSUMPTIONS[information]}"
 
 
 def priced(pricer: Pricer, model: LatentModel, inputs: Inputs, state: State, seed: int) -> pd.DataFrame:
@@ -58,10 +65,16 @@ def priced(pricer: Pricer, model: LatentModel, inputs: Inputs, state: State, see
     )
     if inputs.is_chain:
         table["implied_volatility"] = _volatilities(table, market, "mid")
-    table["model_volatility"] = _volatilities(table.assign(price=table["price"].mask(now)), market, "price")
+    # A time value that is lost in the price's error, or in rounding, has no volatility worth showing.
+    carried = market.discount(contracts.maturity) * contracts.payoff(market.forward(contracts.maturity))
+    time_value = pricing.price - np.maximum(carried, payoff * contracts.exercisable_today)
+    blurred = time_value <= 2 * (table["std_error"] + table["numerical_error"]) + 1e-8 * contracts.strike
+    table["model_volatility"] = _volatilities(table.assign(price=table["price"].mask(now | blurred)), market, "price")
     # A coarse grid can overshoot at the exercise boundary, and no option moves faster than its underlying.
     steepest = np.maximum(market.growth(contracts.maturity) * market.discount(contracts.maturity), 1.0)
-    slopes = np.clip(contracts.sign * _deltas(pricer, model, pricing, market, state, seed), 0.0, steepest)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", LatentVolWarning)  # The pricer has already said what it doubts.
+        slopes = np.clip(contracts.sign * _deltas(pricer, model, pricing, market, state, seed), 0.0, steepest)
     table["delta"] = contracts.sign * np.where(now, 1.0, slopes) + 0.0
     table["decision"] = np.where(now, "exercise", "hold")
     return table.assign(decision=table["decision"].mask(book["expiry"] < book["quote_date"], "expired"))
@@ -76,11 +89,10 @@ def _deltas(pricer: Pricer, model: LatentModel, pricing: Pricing, market: Market
     """Return the deltas at a small part of the cost of all the Greeks."""
     book = pricing.book
     if not pricing.std_error.any():
-        if getattr(pricer, "accuracy", None) == "default":
-            pricer = attrs.evolve(pricer, **{"accuracy": "fast"})  # noqa: PIE804 - the base class has no such field
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", AccuracyWarning)  # It speaks of prices, and these are not shown.
-            return np.asarray(pricer.greeks(model, book, market, state, seed=seed).columns["delta"])
+        if len(book) > _LARGE_BOOK and name_of(pricer) == "pde" and getattr(pricer, "accuracy", None) == "default":
+            graded: Any = pricer
+            pricer = attrs.evolve(graded, accuracy="fast")
+        return np.asarray(pricer.greeks(model, book, market, state, seed=seed).columns["delta"])
     contracts = Book.from_frame(book)
     live = contracts.maturity > SAME_TIME
     deviation = max(state.volatility, 0.01) * math.sqrt(np.median(contracts.maturity[live]))

@@ -1,7 +1,6 @@
 """One day's quotes, checked and described as a fit needs them."""
 
 import functools
-import warnings
 from typing import Any, Literal
 
 import attrs
@@ -10,6 +9,7 @@ import pandas as pd
 
 import latentvol as lv
 from latentvol.numerics import black_time_value
+from latentvol_estimators.doubts import warn
 
 Errors = Literal["price", "relative", "implied-volatility"]
 Weights = Literal["equal", "spread"]
@@ -55,7 +55,7 @@ class Chain:
         if not kept.any():
             raise lv.InputError(f"none of the quotes can be fitted: {'; '.join(counts)}")
         if counts:
-            warnings.warn(f"quotes left out of the fit: {'; '.join(counts)}", lv.DataWarning, stacklevel=4)
+            warn(f"quotes left out of the fit: {'; '.join(counts)}", lv.DataWarning)
         return chain.take(kept)
 
     def take(self, rows: lv.Array) -> "Chain":

@@ -1,11 +1,10 @@
 """Turn the end of a search into a fit: its uncertainty, diagnostics and table of quotes."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
 import latentvol as lv
+from latentvol_estimators.doubts import warn
 from latentvol_estimators.quotes.chain import Chain
 from latentvol_estimators.quotes.search import Anchor, Outcome, Search
 
@@ -19,15 +18,14 @@ def fit_of(outcome: Outcome, **tables: pd.DataFrame) -> lv.Fit:
     chain, space = search.loss.chain, search.unknowns.space
     model, state = search.unknowns.at(anchor.point)
     for doubt in anchor.doubts:
-        warnings.warn(doubt.message, stacklevel=2)
+        warn(str(doubt.message), doubt.category)
     if search.unknowns.variance_on_bound(anchor.point):
         converged, message = False, f"today's variance ran to a bound, {state.variance:.2g}"
     if np.ptp(chain.book.maturity) <= lv.SAME_TIME and len(tied := search.unknowns.of_mean_path(anchor.point)) > 1:
-        warnings.warn(
+        warn(
             f"one expiry shows the mean variance up to it, which hardly tells {', '.join(tied[:-1])} from {tied[-1]}; "
             "add expiries, or free only one of these",
             lv.IdentificationWarning,
-            stacklevel=2,
         )
     covariance = space.covariance(anchor.point, _information(search, anchor))
     quotes = _quote_table(chain, anchor.valuation.price)
