@@ -37,6 +37,22 @@ def test_heston_has_the_prices_of_the_built_in_one(heston):
     assert (np.abs(simulated.price - exact) < 4 * simulated.std_error + 1e-4).all()
 
 
+@pytest.mark.parametrize(
+    ("model", "state"),
+    [
+        (GarchDiffusion(), None),
+        (GarchDiffusion(kappa=2.88, theta=0.036, eta=3.83, rho=-0.85), 0.08),
+        (GarchDiffusion(kappa=2.88, theta=0.036, eta=3.83, rho=-0.85), 0.0),
+        (Cev(power=1.2, eta=6, rho=-0.8), None),
+    ],
+)
+def test_finite_differences_agree_with_simulation_when_the_variance_has_a_heavy_tail(model, state):
+    puts = book(strike=[95, 105], maturity=0.5, exercise="european")
+    simulated = lv.pricer("monte-carlo", paths=8000).price(model, puts, MARKET, state)
+    gaps = lv.pricer("pde").price(model, puts, MARKET, state).price - simulated.price
+    assert (np.abs(gaps) < 4 * simulated.std_error).all()
+
+
 def test_a_normal_factor_has_the_prices_of_log_ou():
     model = LogVolatility(vol_premium=0.5)
     ours, theirs = (

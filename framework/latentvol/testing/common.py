@@ -9,13 +9,14 @@ import random
 import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
-from unittest import SkipTest
 
 import attrs
 import numpy as np
 
 from latentvol.core.settings import declared_fields
+from latentvol.experiments.errors import WorkerError
 from latentvol.experiments.fingerprint import Describer
+from latentvol.experiments.parcels import pack, unpack
 from latentvol.numerics.blocks import threads
 from latentvol.registry.catalog import SESSION, installed
 from latentvol.testing.expectations import require
@@ -65,17 +66,16 @@ def seeds_repeat(subject: Subject) -> None:
 
 
 def travels(subject: Subject) -> None:
-    """A pickled copy gives the same numbers; an installed plugin's does so in a worker process."""
-    if type(subject.part).__module__ == "__main__":
-        raise SkipTest("it is defined in a cell or a script, where no worker can import it")
-    first = _first_run(subject)
+    """A pickled copy gives the same numbers. That of a plugin's class, or a cell's, does so in a worker process."""
+    first, cls = _first_run(subject), type(subject.part)
     try:
-        parcel = pickle.dumps((subject.suite.job, subject.part, subject.inputs()))
-    except (pickle.PicklingError, AttributeError, TypeError) as error:
-        raise AssertionError(f"it cannot be pickled ({error}); define it at the top of a module") from None
-    if any(offer.cls is type(subject.part) and offer.distribution != SESSION for offer in installed().offers):
+        parcel = pack((subject.suite.job, subject.part, subject.inputs()))
+    except (pickle.PicklingError, AttributeError, TypeError, WorkerError) as error:
+        raise AssertionError(f"it cannot be pickled: {error}") from None
+    plugins = [offer.cls for offer in installed().offers if offer.distribution != SESSION]
+    if cls in plugins or cls.__module__ == "__main__":
         _require_same(first.numbers, _in_worker(parcel), "a worker process")
-    else:
+    else:  # A worker might not find its module, such as a test's.
         _require_same(first.numbers, _unpacked_job(parcel), "a pickled copy")
 
 
@@ -123,7 +123,7 @@ def _require_same(first: Mapping[str, Any], second: Mapping[str, Any], occasion:
 
 
 def _unpacked_job(parcel: bytes) -> Any:
-    job, part, inputs = pickle.loads(parcel)
+    job, part, inputs = unpack(parcel, {})
     with warnings.catch_warnings(), threads(1):
         warnings.simplefilter("ignore")
         return job(part, **inputs)
