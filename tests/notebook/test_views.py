@@ -80,6 +80,11 @@ def test_any_column_is_shown():
     ]
 
 
+def test_a_small_measure_keeps_its_digits_beside_a_large_one():
+    frame = pd.DataFrame({"measure": ["fit", "rmse"], "mean": [330.071, 0.00081], "std_error": [3.35, 0.00004]})
+    assert brief(frame).split()[2:] == ["fit", "330.1", "±", "3.4", "rmse", "0.000810", "±", "0.000040"]
+
+
 def test_an_estimate_is_rounded_to_two_digits_of_its_error():
     assert with_error(5.12654, 0.67183) == "5.13 ± 0.67"
     assert with_error(0.043184, 0.004626) == "0.0432 ± 0.0046"

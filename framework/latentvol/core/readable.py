@@ -11,6 +11,10 @@ from latentvol.core.text import printable
 
 MOST_ROWS = 20
 _MOST_LETTERS = 300
+# A plain `std_error` belongs to the first of these that a table has.
+_ESTIMATES = "price", "estimate", "difference", "mean", "vol_premium"
+# With one of these columns, each row has a unit of its own.
+_UNIT_BY_ROW = "measure", "parameter"
 
 
 def brief(frame: pd.DataFrame, most: int = MOST_ROWS) -> str:
@@ -64,7 +68,10 @@ def text_columns(frame: pd.DataFrame) -> dict[Any, list[str]]:
         error = error_column(name, frame)
         decimals = _decimals(frame[name], None if error is None else frame[error])
         cells = [_cell(value, decimals) for value in frame[name]]
-        if error is not None and (frame[error] != 0).any():
+        if any(key in frame for key in _UNIT_BY_ROW) and _loses_digits(frame[name], decimals):
+            own = np.zeros(len(frame)) if error is None else frame[error].to_numpy(float, na_value=np.nan)
+            cells = ["-" if pd.isna(value) else with_error(value, e) for value, e in zip(frame[name], own, strict=True)]
+        elif error is not None and (frame[error] != 0).any():
             cells = [f"{cell} ± {_cell(value, decimals)}" for cell, value in zip(cells, frame[error], strict=True)]
         columns[name] = cells
     return columns
@@ -72,7 +79,8 @@ def text_columns(frame: pd.DataFrame) -> dict[Any, list[str]]:
 
 def error_column(name: Any, frame: pd.DataFrame) -> str | None:
     """Return the column that holds another's standard errors, if there is one."""
-    candidates = [f"{name}_std_error", *(["std_error"] if name in ("price", "estimate") else [])]
+    owner = next((each for each in _ESTIMATES if each in frame), None)
+    candidates = [f"{name}_std_error", *(["std_error"] if name == owner else [])]
     return next((error for error in candidates if error in frame and frame[error].dtype.kind in "fiu"), None)
 
 
@@ -101,6 +109,11 @@ def _decimals(values: pd.Series, errors: pd.Series | None) -> int:
         known = 1 - math.floor(math.log10(usual.median())) if len(usual) else most
         return max(min(most, known), 4) if finite.max() < 100 else 3
     return next((count for count in range(most) if (finite.round(count) == finite).all()), most)
+
+
+def _loses_digits(values: pd.Series, decimals: int) -> bool:
+    """Return whether so many decimals leave some value with fewer than two digits."""
+    return values.dtype.kind == "f" and bool(values.abs().between(0, 10.0 ** (1 - decimals), "neither").any())
 
 
 def _cell(value: Any, decimals: int) -> str:
