@@ -1,10 +1,11 @@
 """How long a fit to one day's puts takes, and `latentvol price` on a whole chain.
 
 `python benchmarks/calibration.py FOLDER` reads spy/ and same_minute/spy_quotedata.csv there. Without that
-folder a simulated day stands in, with a tenth of the puts and a fortieth of the contracts.
+folder a simulated day stands in, with a twentieth of the puts and a fortieth of the contracts.
 """
 
 import io
+import os
 import subprocess
 import sys
 import tempfile
@@ -62,10 +63,11 @@ def _fits(name: str, files: dict[str, Path]) -> Iterator[tuple[str, str, str]]:
 def _chain(name: str, chain: Path, files: dict[str, Path]) -> Iterator[tuple[str, str, str]]:
     flags = {"prices": files["prices"], "dividends": files["dividends"], "quotes": chain, "rate": _RATE}
     command = [sys.executable, "-m", "latentvol", "price", *(f"--{key}={value}" for key, value in flags.items())]
-    start = time.perf_counter()
+    start, before = time.perf_counter(), os.times().children_user
     done = subprocess.run([*command, "--format=csv"], capture_output=True, text=True, check=True)
     seconds, rows = time.perf_counter() - start, pd.read_csv(io.StringIO(done.stdout))
-    yield f"latentvol price on {len(rows):,} {name} contracts, with both fits", f"{seconds:.0f} s", "60 s"
+    measured = f"{seconds:.0f} s ({os.times().children_user - before:.0f} s of CPU)"
+    yield f"latentvol price on {len(rows):,} {name} contracts, with both fits", measured, "60 s"
 
     # The notes round the premium, so the sample is checked with a model that is given.
     quotes = lv.read_quotes(chain)

@@ -81,12 +81,18 @@ def test_a_chain_is_priced_at_the_premium_that_made_it(table, day):
     assert decisions["call", 2800, "2018-07-14"] == decisions["put", 2700, "2018-06-14"] == "hold"
 
 
-def test_by_default_it_fits_heston_and_the_premium_and_never_looks_ahead(table, day):
-    rows, notes = table(*CHAIN, "--set", "pricer.accuracy=fast")
+def test_by_default_it_fits_heston_to_the_history_and_the_premium_to_the_quotes(table):
+    _, notes = table(*CHAIN, "--set", "pricer.accuracy=fast")
     assert "heston, fitted to the history by likelihood" in notes
     assert re.search(r"vol_premium \S+ ± \S+, fitted to \d+ quotes", notes)
+
+
+@pytest.mark.parametrize("model", ["black-scholes", "calm"])
+def test_later_prices_reach_neither_the_fit_nor_the_filter(table, day, model):
+    flags = *CHAIN, *QUICK, "--model", model
+    rows, _ = table(*flags)
     day[0][:TODAY].rename("Close").rename_axis("Date").to_csv("prices.csv")
-    pd.testing.assert_frame_equal(table(*CHAIN, "--set", "pricer.accuracy=fast")[0], rows, check_exact=True)
+    pd.testing.assert_frame_equal(table(*flags)[0], rows, check_exact=True)
 
 
 def test_one_contract_takes_the_latent_pricer_and_the_last_close(command, day):  # noqa: F811

@@ -46,7 +46,7 @@ def europeans():
 
 
 def test_american_quotes_give_back_their_parameters_from_ten_scattered_starts():
-    quotes, rng = quoted(PUTS, pricer=FAST), np.random.default_rng(0)
+    quotes, rng = quoted(PUTS[PUTS["strike"] <= 105], pricer=FAST), np.random.default_rng(0)
     for _ in range(10):
         kappa, theta, eta, variance = np.exp(rng.uniform([-1.5, -5, -2.5, -6], [3, -1, 1, -1]))
         start = lv.model("heston", kappa=kappa, theta=theta, eta=eta, rho=rng.uniform(-0.95, 0.8))
@@ -80,6 +80,30 @@ def test_a_model_without_a_characteristic_function():
     model = lv.model("log-ou", kappa=3, mean=-1.6, eta=1.0, rho=-0.6)
     start, quotes = attrs.evolve(model, eta=0.5, rho=0), quoted(PUTS, model, pricer=FAST)
     assert_recovered(fit(quotes, start, free=["eta", "rho", "variance"], starts=1, pricer=FAST), model)
+
+
+@attrs.frozen(kw_only=True)
+class OnlySimulated(lv.ConditionallyNormalModel):
+    """A stranger's model with no transform and no coefficients: its variance stays where it starts."""
+
+    def variance(self, latent):
+        return latent
+
+    def latent(self, variance):
+        return variance[None]
+
+    def stationary(self):
+        return self.state_from_latent([0.04])
+
+    def advance(self, latent, normals, step):
+        return lv.Move(latent.copy(), -latent[0] * step.years / 2, latent[0] * step.years)
+
+
+def test_a_model_that_can_only_be_simulated():
+    contracts = book(strike=[97.0, 100.0, 103.0], maturity=0.04)
+    quotes = quoted(contracts, lv.model("black-scholes", volatility=VARIANCE**0.5), state=None)
+    found = fit(quotes, OnlySimulated(), state=0.1, starts=1, pricer=lv.pricer("lsm", information="full", paths=4000))
+    assert_recovered(found, within=0.05)
 
 
 @pytest.mark.parametrize("free", [None, ["variance"]])

@@ -3,7 +3,9 @@
 import contextlib
 import io
 import os
+import shutil
 import sys
+import tempfile
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
@@ -45,8 +47,14 @@ def deliver(table: pd.DataFrame, notes: Mapping[str, str], output: str, out: Pat
 
 
 def _write(out: Path, content: bytes) -> None:
+    """Replace an earlier file only once the new one is whole."""
+    target = out.resolve()
     try:
-        out.write_bytes(content)
+        with tempfile.TemporaryDirectory(dir=target.parent) as folder:
+            (draft := Path(folder, target.name)).write_bytes(content)
+            if target.exists():
+                shutil.copymode(target, draft)
+            draft.replace(target)
     except OSError as error:
         raise InputError(f"cannot write {out}: {error.strerror}") from None
 

@@ -1,5 +1,7 @@
 """Turn the end of a search into a fit: its uncertainty, diagnostics and table of quotes."""
 
+from typing import cast
+
 import numpy as np
 import pandas as pd
 
@@ -18,7 +20,7 @@ def fit_of(outcome: Outcome, **tables: pd.DataFrame) -> lv.Fit:
     chain, space = search.loss.chain, search.unknowns.space
     model, state = search.unknowns.at(anchor.point)
     for doubt in anchor.doubts:
-        warn(str(doubt.message), doubt.category)
+        warn(str(doubt.message), cast(type[lv.LatentVolWarning], doubt.category))
     if search.unknowns.variance_on_bound(anchor.point):
         converged, message = False, f"today's variance ran to a bound, {state.variance:.2g}"
     if np.ptp(chain.book.maturity) <= lv.SAME_TIME and len(tied := search.unknowns.of_mean_path(anchor.point)) > 1:
