@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PEER := $(VENV)-particles
 
-.PHONY: quickstart test lint bench clean
+.PHONY: quickstart test lint docs bench clean
 
 quickstart: $(VENV)/installed
 	@$(BIN)/latentvol run quickstart
@@ -16,6 +16,12 @@ lint: $(VENV)/installed-lint
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The reference must match the code, and every example and notebook must run.
+docs: $(VENV)/installed-test
+	$(BIN)/python docs/generate_reference.py --check
+	$(BIN)/python docs/run_examples.py
+	$(BIN)/python examples/notebooks/run.py
 
 # Run some of them with, for example, `make bench ONLY="filters lsm"`.
 bench: $(VENV)/installed-bench $(PEER)/installed

@@ -93,3 +93,10 @@ class TwoFactors(lv.ConditionallyNormalModel):
         first, second = half.advance(latent[:1], normals[:3], step), half.advance(latent[1:], normals[3:], step)
         moved = np.concatenate([first.latent, second.latent])
         return lv.Move(moved, first.mean + second.mean, first.variance + second.variance)
+
+
+_JUMPS = {"rho": -0.75, "mu": 0.05, "jump_rate": 1.5, "jump_mean": -0.02, "jump_std": 0.02}
+LOG_OU = lv.model("log-ou", kappa=5, mean=-1.9, eta=1.5, rho=-0.75, mu=0.05)
+SVJ = lv.model("svj", kappa=5, theta=0.03, eta=0.45, **_JUMPS)
+SVCJ = lv.model("svcj", kappa=6, theta=0.022, eta=0.4, variance_jump_mean=0.05, **_JUMPS)
+LINKED_JUMPS = attrs.evolve(SVCJ, jump_correlation=-0.4)

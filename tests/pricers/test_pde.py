@@ -159,3 +159,11 @@ def test_the_edges_of_the_model_agree_with_fourier(change, variance):
     model, contracts = attrs.evolve(CALM, **change), book(["put", "call"], [90, 101], 0.4, "european")
     exact = FOURIER.price(model, contracts, MARKET, variance).price
     np.testing.assert_allclose(PDE.price(model, contracts, MARKET, variance).price, exact, atol=2e-3)
+
+
+def test_long_steps_stay_stable_where_the_variance_lingers_near_zero():
+    model, market = lv.model("heston", kappa=8.6, theta=0.043, eta=1.5, rho=-0.7), lv.Market(spot=100, rate=0.05)
+    chain = book("put", np.arange(80, 121, 5), [0.08, 0.25, 0.5, 1])
+    together = lv.pricer("pde").price(model, chain, market, 0.015).price[-9:]
+    alone = lv.pricer("pde", accuracy="fast").price(model, chain[-9:], market, 0.015).price
+    np.testing.assert_allclose(together, alone, atol=0.02)

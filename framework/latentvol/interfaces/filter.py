@@ -26,6 +26,7 @@ from latentvol.numerics import single_threaded_blas, weighted_means, weighted_qu
 _LEVELS = np.concatenate([[0.005, 0.01], np.arange(1, 40) / 40, [0.99, 0.995]])
 _TABULATED = 0.05, 0.25, 0.5, 0.75, 0.95
 _COLLAPSED_SAMPLE_SIZE = 2.0
+_WILD_RETURN = 1e-9
 
 
 @attrs.frozen(kw_only=True)
@@ -99,11 +100,14 @@ class Filter(Method, abc.ABC):
                 f"{frame['log_return'][finite.idxmin()]:.4g} no chance; check that price and the parameters"
             )
         if "effective_sample_size" in frame and points > _COLLAPSED_SAMPLE_SIZE:
-            collapsed = frame["effective_sample_size"] < _COLLAPSED_SAMPLE_SIZE
+            # Where anything is hidden, so wild a return is explained only by the cloud's last few points.
+            hidden = (frame["volatility_95"] > 1.001 * frame["volatility_05"]).any()
+            wild = frame.get("predictive_probability", 1.0) < _WILD_RETURN * hidden
+            collapsed = (frame["effective_sample_size"] < _COLLAPSED_SAMPLE_SIZE) | wild
             if collapsed.any():
                 warnings.warn(
-                    f"the weights collapsed onto one particle on {collapsed.sum()} day(s), worst at "
-                    f"{label(frame['effective_sample_size'].idxmin())}, so the likelihood runs low; "
+                    f"the weights collapsed onto a few points on {collapsed.sum()} day(s), worst at "
+                    f"{label(frame['log_likelihood'][collapsed].idxmin())}, so the likelihood is unreliable there; "
                     "use more particles, or a model that expects such returns",
                     WeightCollapseWarning,
                     stacklevel=3,

@@ -25,7 +25,7 @@ from latentvol.numerics import draw_jumps, land_jumps, standard_normals
 from latentvol.registry.build import part_setting
 
 _TRUTHS = "variance", "price_jump", "variance_jump"
-_COMPARED = "variance_rmse", "variance_mae", "log_likelihood"
+_COMPARED = "variance_rmse", "log_likelihood"
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -62,30 +62,34 @@ class FilterAccuracyStudy(Study):
                 row |= {f"{name}_rmse": math.sqrt(np.mean(errors**2)), f"{name}_mae": np.abs(errors).mean()}
             rows.append(row | {"log_likelihood": track.log_likelihood, "seconds": seconds, "warned": bool(doubts)})
         frame = pd.DataFrame(rows).astype({"history": int})
-        measures = frame.drop(columns="history").astype(float)
-        accuracy = pd.DataFrame({"mean": measures.mean(), "std_error": measures.sem()})
-        return StudyResult(frame, {"accuracy": accuracy.rename_axis("measure").reset_index()})
+        accuracy = {"histories_warned": frame["warned"].sum()}
+        for name, values in frame.drop(columns=["history", "warned"]).items():
+            accuracy |= {name: values.mean(), f"{name}_std_error": values.sem()}
+        return StudyResult(frame, {"accuracy": pd.DataFrame([accuracy])})
 
     @classmethod
     def compare(cls, result: StudyResult, swept: Sequence[str]) -> dict[str, pd.DataFrame]:
         """Set each pair of filters side by side. They met the same histories, so the errors are of the differences."""
         if "filter" not in swept:
             return {}
-        rows, others, frame = [], [key for key in swept if key != "filter"], result.to_frame()
+        rows: list[dict[str, Any]] = []
+        others, frame = [key for key in swept if key != "filter"], result.to_frame()
         for values, group in frame.groupby(others, sort=False, dropna=False) if others else [((), frame)]:
             runs = [(name, run.set_index("history")) for name, run in group.groupby("filter", sort=False)]
-            for ((first, ours), (second, theirs)), measure in itertools.product(
-                itertools.combinations(runs, 2), _COMPARED
-            ):
-                gaps = theirs[measure] - ours[measure]
-                pair = {"filter": second, "against": first, "measure": measure}
-                rows.append(
-                    dict(zip(others, values, strict=True)) | pair | {"difference": gaps.mean(), "std_error": gaps.sem()}
-                )
+            for (first, ours), (second, theirs) in itertools.combinations(runs, 2):
+                row = dict(zip(others, values, strict=True)) | {"filter": second, "against": first}
+                for name in _COMPARED:
+                    gaps = theirs[name] - ours[name]
+                    row |= {name: gaps.mean(), f"{name}_std_error": gaps.sem()}
+                rows.append(row)
         return {"differences": pd.DataFrame(rows)} if rows else {}
 
     def plots(self) -> list[Plot]:
-        return [Plot(title="Mean over the histories", table="accuracy", y="mean", error="std_error", panel="measure")]
+        labels = {"variance_rmse": "RMSE of the yearly variance", "seconds": "Seconds a history"}
+        return [
+            Plot(title=label, table="accuracy", y=y, error=f"{y}_std_error", y_label=label)
+            for y, label in labels.items()
+        ]
 
 
 def _simulated(model: Any, days: int, histories: int, seed: int) -> dict[str, Any]:

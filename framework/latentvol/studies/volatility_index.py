@@ -1,6 +1,7 @@
 """The `volatility-index` study."""
 
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
@@ -27,11 +28,12 @@ from latentvol.studies.inputs import input_setting, load_prices
 
 _PATHS, _NODES = 4000, 12
 _WIDEST_PREMIUM = 30.0
+_VIX = {"dataset": "vix"}
 
 
 def _load_index(source: Any) -> pd.Series:
-    """Return an index's closes in decimals. "vix" is the five years of it that arch ships."""
-    if isinstance(source, str) and source == "vix":
+    """Return an index's closes in decimals. The data set "vix" is the five years of it that arch ships."""
+    if isinstance(source, Mapping) and source == _VIX:
         from arch.data import vix
 
         return vix.load()["vix"].dropna() / 100
@@ -50,7 +52,7 @@ class VolatilityIndexStudy(Study):
 
     model: LatentModel = part_setting("model", doc="The model.")
     prices: History = input_setting(load_prices, doc="The underlying's history.")
-    index: pd.Series = input_setting(_load_index, doc='The index, in percent or decimals: a file, or "vix".')
+    index: pd.Series = input_setting(_load_index, _VIX, doc="The index, in percent or decimals; by default the VIX.")
     filter: Filter = part_setting("filter", "grid", doc="The filter.")
     estimator: Estimator | None = part_setting("estimator", None, doc="Fit the model to the history first.")
     horizon: int = setting(21, at_least=1, at_most=504, doc="The trading days that the index looks ahead.")

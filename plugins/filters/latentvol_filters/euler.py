@@ -12,8 +12,8 @@ _LEAST_RETURN_VARIANCE = 1e-14
 
 
 def lowest_latent(model: Any) -> float:
-    """Return the value of a single factor at which the variance vanishes. It may be minus infinity."""
-    return float(model.latent(np.zeros(1))[0, 0])
+    """Return the least value that a single factor can take. It may be minus infinity."""
+    return float(model.latent(np.array([0.0, 1e12])).min())
 
 
 @attrs.frozen

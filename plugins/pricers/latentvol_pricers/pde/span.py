@@ -50,7 +50,7 @@ def factor_drift(model: Any, latent: lv.Array, sign: float) -> lv.Array:
 def span_of(model: Any, latent: lv.Array, weights: lv.Array, horizon: float, sign: float) -> Span:
     """Follow the factor's drift, and its drift pushed both ways by several deviations, up to the horizon."""
     with np.errstate(divide="ignore"):
-        floor = float(model.latent(np.zeros(1)).item())
+        floor = float(model.latent(np.array([0.0, 1e12])).min())
     jumps = jumps_of(model)
     likely, centre = latent[weights > 1e-7], float(weights @ latent)
     paths = [now := np.array([likely.min(), centre, likely.max()])]

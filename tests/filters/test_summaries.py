@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+
+import latentvol as lv
+from contracts import CALM, REFERENCE
+from latentvol_filters.particles.resampling import ancestors
+
+
+def cloud_of(volatilities):
+    return lv.Cloud(np.square(volatilities)[None, None], np.full((1, len(volatilities)), 1 / len(volatilities)), None)
+
+
+def test_quantiles_match_numpy():
+    volatilities = np.random.default_rng(0).gamma(20, 0.01, 5000)
+    found = lv.summarizer("quantiles", count=5).summarize(CALM, cloud_of(volatilities))
+    np.testing.assert_allclose(found[0], np.quantile(volatilities, [0.1, 0.3, 0.5, 0.7, 0.9]), atol=1e-3)
+
+
+def test_modes_find_a_small_second_peak():
+    volatilities = np.random.default_rng(0).normal(np.repeat([0.12, 0.3], [950, 50]), 0.01)
+    expected = [[volatilities[:950].mean(), volatilities[950:].mean(), 0.05]]
+    np.testing.assert_allclose(lv.summarizer("modes").summarize(CALM, cloud_of(volatilities)), expected)
+    np.testing.assert_allclose(lv.summarizer("modes").summarize(CALM, cloud_of([0.2])), [[0.2, 0.2, 0.5]])
+
+
+@pytest.mark.parametrize("scheme", ["systematic", "stratified", "residual", "multinomial"])
+def test_every_scheme_copies_a_particle_as_often_as_its_weight_says(scheme):
+    rng, weights = np.random.default_rng(0), np.array([[0, 0.55, 0.02, 0, 0.3, 0.13, 0]], "f4")
+    drawn = np.array([ancestors(weights, 10, np.ones(1, bool), scheme, rng)[0] for _ in range(10_000)])
+    assert (np.diff(drawn.astype(int)) >= 0).all()
+    np.testing.assert_allclose(np.bincount(drawn.ravel(), minlength=7) / drawn.size, weights[0], rtol=0.1)
+
+
+def test_a_state_stored_in_format_1_opens():
+    state = lv.State.load(REFERENCE.with_name("filters") / "state-format-1.json")
+    assert (state.variance, state.coordinates) == (pytest.approx(0.25 * 0.01 + 0.75 * 0.09), "variance")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"version": 1', '"version": 2', "upgrade"),
+        ("0.75", "-1", "weights"),
+        ('"latent"', '"weights"', "repeated"),
+        ("}", "", "JSON"),
+    ],
+)
+def test_a_damaged_or_newer_state_is_named(tmp_path, old, new, message):
+    text = (REFERENCE.with_name("filters") / "state-format-1.json").read_text()
+    (tmp_path / "state.json").write_text(text.replace(old, new))
+    with pytest.raises(lv.InputError, match=message):
+        lv.State.load(tmp_path / "state.json")
