@@ -14,6 +14,18 @@ class Capped(type(lv.model("black-scholes"))):
     volatility: float = lv.parameter(start=0.2, above=0, below=0.3, doc="A volatility with a ceiling.")
 
 
+@attrs.frozen(kw_only=True)
+class Trapped(type(lv.model("black-scholes"))):
+    """Adds a drift that is large around the start of `excess`, least nearby, and gone only at zero."""
+
+    excess: float = lv.parameter(start=1.0, at_least=0, doc="What the simpler model lacks.")
+
+    def advance(self, latent, normals, step):
+        move = super().advance(latent, normals, step)
+        drift = self.excess * (3 + 20 * (self.excess - 1) ** 2)
+        return lv.Move(move.latent, move.mean + drift * step.years, move.variance)
+
+
 def test_it_reaches_the_maximum_from_a_poor_start(sp500):
     fit = LIKELIHOOD.fit(lv.model("heston", kappa=0.5, theta=0.3, eta=0, rho=0.5, vol_premium=-1), sp500)
     assert fit.converged
@@ -57,6 +69,16 @@ def test_rare_jumps_are_found():
     table = lv.estimator("likelihood", fixed=fixed).fit(start, truth.simulate(1000).prices[:, 0]).to_frame()
     assert (np.abs(table.estimate - [1.5, -0.1]) < 3 * table.std_error).all()
     assert table.lower_95["jump_rate"] < 1.5
+
+
+def test_a_richer_model_scores_at_least_as_high_as_the_one_inside_it():
+    prices = lv.model("black-scholes").simulate(200).prices[:, 0]
+    driftless = lv.estimator("likelihood", fixed=["mu"])
+    plain = driftless.fit(lv.model("black-scholes", mu=0.5), prices)
+    with pytest.warns(lv.BoundaryWarning, match="excess"):
+        richer = driftless.fit(Trapped(mu=0.5), prices)
+    # The search stops at excess = 1/2000, which leaves a drift of 0.0115.
+    assert richer.log_likelihood > plain.log_likelihood - 0.2
 
 
 def test_the_criteria_and_residual_tests_have_their_closed_forms(sp500):

@@ -5,8 +5,10 @@ from typing import Any
 import attrs
 
 import latentvol as lv
+from latentvol_estimators.ascent import Summit, climb
 from latentvol_estimators.history import Surface, filter_obstacle, likelihood_fit, long_enough
-from latentvol_estimators.maximum import TOLERANCE, maximum
+from latentvol_estimators.maximum import TOLERANCE, maximum, with_curvature
+from latentvol_estimators.nesting import climb_above_nested
 from latentvol_estimators.space import Space
 
 
@@ -28,6 +30,11 @@ class Likelihood(lv.Estimator):
     def estimate(self, model: Any, evidence: lv.Evidence, seed: int) -> lv.Fit:
         space = Space.of(model, "history", self.fixed)
         surface = Surface(space, self.filter, long_enough(evidence, space))
-        rng = lv.Streams(seed).generator("likelihood")
-        summit = maximum(surface, surface.start(seed), rng, self.iterations, self.tolerance)
+        if self.filter.smooth:
+            summit = with_curvature(surface, climb_above_nested(surface, self._climb, seed))
+        else:
+            summit = maximum(surface, surface.start(seed), lv.Streams(seed).generator("likelihood"), self.iterations)
         return likelihood_fit(surface, summit, seed)
+
+    def _climb(self, surface: Surface, start: lv.Array) -> Summit:
+        return climb(surface.terms, start, surface.space.box, self.iterations, self.tolerance)

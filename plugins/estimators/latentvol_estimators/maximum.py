@@ -11,13 +11,11 @@ TOLERANCE = 1e-3
 MOST_ROUNDS = 20
 
 
-def maximum(
-    surface: Surface, start: lv.Array, rng: np.random.Generator, iterations: int = 100, tolerance: float = TOLERANCE
-) -> Summit:
+def maximum(surface: Surface, start: lv.Array, rng: np.random.Generator, iterations: int = 100) -> Summit:
     """Return the nearest maximum, with the observed information about the coordinates."""
     if not surface.filter.smooth:
         return climb_through_noise(surface.total, start, surface.space.box, min(iterations, MOST_ROUNDS), rng)
-    return with_curvature(surface, climb(surface.terms, start, surface.space.box, iterations, tolerance))
+    return with_curvature(surface, climb(surface.terms, start, surface.space.box, iterations, TOLERANCE))
 
 
 def with_curvature(surface: Surface, summit: Summit) -> Summit:
