@@ -120,7 +120,7 @@ class Pmmh(lv.Estimator):
 
     def _hopeless(self, points: lv.Array) -> bool:
         """Return whether the chains, after a fair trial, would end far short even with all their draws."""
-        share = points.shape[1] / self.draws
+        share: float = points.shape[1] / self.draws
         return share > 0.1 and min(map(mixing.bulk_size, np.moveaxis(points, 2, 0))) < share * self.effective_draws / 3
 
     def _trace(self, space: Space, chains: list[Chain]) -> pd.DataFrame:
