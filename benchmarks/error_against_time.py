@@ -2,8 +2,9 @@
 
 from pathlib import Path
 
-from cases import on_standard_test, prices_by
 from matplotlib.figure import Figure
+
+from cases import on_standard_test, prices_by
 from quantlib_peer import GRIDS, prices_on
 
 IMAGE = Path(__file__).parents[1] / "docs" / "images" / "error-against-time.png"

@@ -7,10 +7,10 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from cases import SP500, fastest
-from plugin_model import DAYS, PARTICLES, bank_nanoseconds
 
 import latentvol as lv
+from cases import SP500, fastest
+from plugin_model import DAYS, PARTICLES, bank_nanoseconds
 
 SVCJ = lv.model("svcj", kappa=6, theta=0.022, eta=0.4, rho=-0.75, jump_rate=1.5, jump_std=0.02, variance_jump_mean=0.05)
 

@@ -2,9 +2,9 @@
 
 import attrs
 import numpy as np
-from cases import CALM, MARKET, book, fastest, prices_by
 
 import latentvol as lv
+from cases import CALM, MARKET, book, fastest, prices_by
 
 
 def run():

@@ -2,10 +2,10 @@
 
 import attrs
 import numpy as np
-from cases import CALM, MARKET, book, fastest, on_standard_test, prices_by
-from quantlib_peer import GRIDS, prices_on
 
 import latentvol as lv
+from cases import CALM, MARKET, book, fastest, on_standard_test, prices_by
+from quantlib_peer import GRIDS, prices_on
 
 
 def run():

@@ -3,9 +3,9 @@
 import tracemalloc
 
 import numpy as np
-from cases import CALM, MARKET, SP500, book, fastest, prices_by
 
 import latentvol as lv
+from cases import CALM, MARKET, SP500, book, fastest, prices_by
 
 
 def run():
@@ -21,7 +21,8 @@ def run():
     }
     for what, job in jobs.items():
         (seconds, peak), (more_seconds, higher_peak) = _cost(job, 1), _cost(job, 10)
-        measured = f"{more_seconds / seconds:.1f} times {seconds:.2f} s, and {higher_peak / peak:.1f} times {peak / 1e6:.1f} MB"
+        measured = f"{more_seconds / seconds:.1f} times {seconds:.2f} s"
+        measured += f", and {higher_peak / peak:.1f} times {peak / 1e6:.1f} MB"
         yield f"Ten times {what}", measured, "at most about 10 times"
 
 

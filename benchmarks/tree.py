@@ -1,9 +1,9 @@
 """The quadrinomial tree at Florescu and Viens's size."""
 
 import numpy as np
-from cases import book, fastest, prices_by
 
 import latentvol as lv
+from cases import book, fastest, prices_by
 
 
 def run():

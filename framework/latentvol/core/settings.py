@@ -171,10 +171,11 @@ def _strict_table(value: Any, wanted: Any) -> dict[Any, Any]:
     return {key: _CONVERTER.structure(item, typing.get_args(wanted)[1]) for key, item in value.items()}
 
 
+_LITERAL: Any = Literal
 _CONVERTER = cattrs.Converter(detailed_validation=False)
 for _scalar in _NOUNS:
     _CONVERTER.register_structure_hook(_scalar, _strict_scalar)
 _CONVERTER.register_structure_hook_func(lambda wanted: typing.get_args(wanted)[1:] == (...,), _strict_tuple)
-_CONVERTER.register_structure_hook_func(lambda wanted: typing.get_origin(wanted) in {Literal}, _strict_choice)
+_CONVERTER.register_structure_hook_func(lambda wanted: typing.get_origin(wanted) is _LITERAL, _strict_choice)
 _CONVERTER.register_structure_hook_func(_is_table, _strict_table)
 _CHECKED: Any = attrs.Converter(_check_field, takes_self=True, takes_field=True)

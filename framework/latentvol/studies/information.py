@@ -47,7 +47,7 @@ class ValueOfInformationStudy(BookStudy):
         pricings = {
             name: each.price(model, self.book, self.market, state, seed=self.seed) for name, each in pricers.items()
         }
-        columns = {}
+        columns: dict[str, Any] = {}
         for name, pricing in pricings.items():
             columns |= {name: pricing.price, f"{name}_std_error": pricing.std_error}
         for name, (more, less) in gains.items():

@@ -37,7 +37,9 @@ class Candidates(NamedTuple):
         particles = motion.particles
         factors = np.array([calm, picked_calm, motion.chance * particles / jumping], np.float32)
         picked = _evenly(particles, jumping, rng.random())
-        return cls(picked, *motion.draw_jumps(rng, sure=jumping), factors)  # type: ignore[misc]
+        jumped = motion.draw_jumps(rng, sure=jumping)
+        assert jumped is not None
+        return cls(picked, jumped.counts, jumped.rises, factors)
 
 
 class Guesses(NamedTuple):
@@ -70,7 +72,8 @@ class LookAhead:
         """Weigh each candidate by a density with heavier tails than the return's, so that no second weight is huge."""
         variances = single(self._model.variances(latent))
         returns = np.full(len(weights), np.nan, np.float32) if seen is None else single(seen)
-        return Guesses(*_guess(weights, variances, *candidates, returns, self._terms), seen is not None)
+        first, densities, shocks = _guess(weights, variances, *candidates, returns, self._terms)
+        return Guesses(first, densities, shocks, seen is not None)
 
     def follow(
         self, latent: lv.Array, candidates: Candidates, guesses: Guesses, chosen: lv.Array, rng: np.random.Generator
@@ -94,7 +97,7 @@ class LookAhead:
 def _evenly(particles: int, count: int, offset: float) -> lv.Array:
     picked, gap = np.empty(count, np.uint32), particles / count
     for i in range(count):
-        picked[i] = min(np.int32((i + offset) * gap), particles - 1)
+        picked[i] = min(int((i + offset) * gap), particles - 1)
     return picked
 
 

@@ -27,7 +27,7 @@ class Motion:
 
     def __init__(self, model: Any, step: lv.Step, particles: int, euler_steps: int | None) -> None:
         between, self.jumps = split_jumps(model)
-        self.between = Euler(between, euler_steps) if euler_steps else between
+        self.between: Any = Euler(between, euler_steps) if euler_steps else between
         self.step, self.particles, self.shocks = step, particles, self.between.shocks
         #: The chance of at least one jump in a step.
         self.chance = -math.expm1(-self.jumps.rate * step.years) if self.jumps else 0.0

@@ -48,9 +48,11 @@ class Update:
         nodes, weights = self._family.gauss_rule(location, spread, self._nodes)
         move = self._between.advance(nodes.repeat(len(self._weights), axis=1)[None], self._normals, self._step)
         weights = (weights[:, :, None] * self._weights).reshape(len(nodes), -1)
-        points = (np.ascontiguousarray(each, float) for each in (move.latent[0], move.mean, move.variance))
+        after, centre, noise = (
+            np.ascontiguousarray(each, float) for each in (move.latent[0], move.mean, move.variance)
+        )
         log_likelihood, mean, variance, *others = _posterior(
-            weights, *points, self._cases, self._family.floor, log_returns + self._drag, diagnose
+            weights, after, centre, noise, self._cases, self._family.floor, log_returns + self._drag, diagnose
         )
         names = ["predictive_probability", "effective_sample_size", *JUMP_COLUMNS * self._jumping] * diagnose
         return Updated(*self._family.fit(mean, variance), log_likelihood, dict(zip(names, others, strict=False)))

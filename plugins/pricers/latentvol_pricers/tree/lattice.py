@@ -70,7 +70,8 @@ def tree_values(
             for c in range(len(row)):
                 row[c] = max(row[c], american[c] * discount * sign[c] * (spot - strike[c]))
         values, later = later, values
-    return later[0].copy()
+    today: lv.Array = later[0].copy()
+    return today
 
 
 @inline
