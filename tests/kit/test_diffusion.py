@@ -42,7 +42,12 @@ def test_heston_has_the_prices_of_the_built_in_one(heston):
     [
         (GarchDiffusion(), None),
         (GarchDiffusion(kappa=2.88, theta=0.036, eta=3.83, rho=-0.85), 0.08),
-        (GarchDiffusion(kappa=2.88, theta=0.036, eta=3.83, rho=-0.85), 0.0),
+        # From no variance at all, pde says that it misses its own target, which is far finer than this test.
+        pytest.param(
+            GarchDiffusion(kappa=2.88, theta=0.036, eta=3.83, rho=-0.85),
+            0.0,
+            marks=pytest.mark.filterwarnings("ignore:pde reached its finest grid"),
+        ),
         (Cev(power=1.2, eta=6, rho=-0.8), None),
     ],
 )
@@ -51,6 +56,21 @@ def test_finite_differences_agree_with_simulation_when_the_variance_has_a_heavy_
     simulated = lv.pricer("monte-carlo", paths=8000).price(model, puts, MARKET, state)
     gaps = lv.pricer("pde").price(model, puts, MARKET, state).price - simulated.price
     assert (np.abs(gaps) < 4 * simulated.std_error).all()
+
+
+def test_the_three_halves_model_is_the_same_written_in_the_reciprocal_of_its_variance():
+    class Reciprocal(PlainHeston):
+        def variance(self, latent):
+            return 1 / latent
+
+    # By Itô's lemma, with the sign of the noise turned round.
+    models = ThreeHalves(), Reciprocal(kappa=4, theta=50, eta=10, rho=0.5)
+    prices = models[0].simulate(200, seed=1).prices[:, 0]
+    direct, reciprocal = (lv.pricer("pde").price(model, book(), MARKET, 0.04).price for model in models)
+    assert reciprocal == pytest.approx(direct, abs=2e-3)
+    exact = lv.filter("grid").run(models[0], prices).log_likelihood
+    assert lv.filter("grid").run(models[1], prices).log_likelihood == pytest.approx(exact, abs=0.01)
+    assert lv.filter("projection").run(models[1], prices).log_likelihood == pytest.approx(exact, abs=0.5)
 
 
 def test_a_normal_factor_has_the_prices_of_log_ou():

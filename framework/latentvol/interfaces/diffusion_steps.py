@@ -34,7 +34,7 @@ def sub_stepped(table: Table, latent: Array, normals: Array, step: Step) -> Move
         values: Array = np.asarray(function(points), real)
         if values.size == points.size and values.flags.carray:
             return values.reshape(points.shape[1:])
-        return np.full(points.shape, values, real)[0]
+        return np.full(points.shape, values, real).reshape(points.shape[1:])
 
     moved, means, variances = (np.empty(latent.shape, real) for _ in range(3))
     rows = max(_CHUNK // max(latent.shape[2], 1), 1)
