@@ -1,5 +1,6 @@
 """What the studies that fit a model to each day's quotes share."""
 
+import abc
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
@@ -95,9 +96,9 @@ class DailyFitStudy(PanelStudy):
         days = ((each, attempt(self._tried, work[f"fit_{each}"], work[f"target_{each}"])) for each in self.origins)
         return self.joined(days, history_fit)
 
+    @abc.abstractmethod
     def trial(self, fit: DailyFit, target: Day) -> StudyResult:
         """Return the rows of one fit's trial, and their `screens`."""
-        raise NotImplementedError
 
     def _tried(self, fit: DailyFit, target: Day) -> StudyResult:
         found = self.trial(fit, target)

@@ -14,7 +14,7 @@ from latentvol.studies.panel.days import Day
 from latentvol.studies.panel.pricing_errors import pricing_scores
 from latentvol.studies.panel.scores import by_groups, clustered_means, contests
 
-MAE_LABEL = "Mean |market − model| / model"
+MAE_LABEL = "MAE, as a share of the price"
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -58,5 +58,6 @@ def group_plot(title: str, score: str, label: str, series: tuple[str, ...] = ())
         error=f"{score}_std_error",
         panel="maturity_group",
         series=series,
+        x_label="Moneyness",
         y_label=label,
     )

@@ -76,8 +76,10 @@ class NextDayStudy(ForecastStudy):
     def _path(self, today: Day, target: Day) -> pd.Series:
         """Return the two spots and any closes between them, with the dividends put back: a drop by one is no news."""
         spots = pd.Series({today.date: today.market.spot, target.date: target.market.spot})
-        closes = self.closes(today.date, target.date)
-        path = spots if closes is None else spots.combine_first(closes)
+        path, closes = spots, self.closes(today.date, target.date)
+        if closes is not None and today.date in closes.index:
+            # The closes lend their returns alone, since their level may be adjusted.
+            path = spots.combine_first(closes * (today.market.spot / closes[today.date]))
         days = (path.index - today.date).days.to_numpy()
         paid = np.zeros(len(path))
         for time, amount in today.market.dividends_until(days[-1] / 365):

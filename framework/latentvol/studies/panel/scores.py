@@ -30,7 +30,7 @@ def clustered_means(
         return table.groupby(level=levels, sort=False).sum()
 
     means, days = totals(sums) / totals(counts), totals(counts > 0)
-    misses = sums - counts * means.loc[sums.index.droplevel(-1)].to_numpy()
+    misses = sums - counts * means.reindex(sums.index.droplevel(-1)).to_numpy()
     errors = np.sqrt(totals(misses**2) * days / (days - 1).clip(lower=1)) / totals(counts)
     columns = {count: totals(daily.size()), "days": totals(daily.size() > 0)}
     for name in scores:

@@ -1,5 +1,6 @@
 """What the studies of a panel share: its inputs, its screens, and its split into weeks."""
 
+import abc
 import itertools
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
@@ -174,9 +175,9 @@ class PanelStudy(Study):
                 )
         return tables
 
+    @abc.abstractmethod
     def scores(self, rows: pd.DataFrame, tables: Mapping[str, pd.DataFrame]) -> Mapping[str, pd.DataFrame]:
         """Return the study's own tables, `summary` among them, from the rows and tables of at least one day."""
-        raise NotImplementedError
 
     @classmethod
     def compare(cls, result: StudyResult, swept: Sequence[str]) -> Mapping[str, pd.DataFrame]:
