@@ -32,9 +32,16 @@ def test_plain_garch_leaves_rho_alone_and_has_nothing_over_to_test(prices):
     assert "j" not in fit.diagnostics
 
 
+@pytest.mark.filterwarnings("ignore::latentvol.ConvergenceWarning")
 def test_the_j_test_rejects_a_wrong_fixed_value(prices):
     with pytest.warns(lv.AccuracyWarning, match="J test rejects"):
         indirect(fixed=["kappa", "theta", "eta", "rho"]).fit(lv.model("heston", theta=0.1, rho=0.7), prices[:1500])
+
+
+@pytest.mark.filterwarnings("ignore::latentvol.IdentificationWarning")
+def test_a_match_of_scores_at_an_absurd_volatility_is_a_failure(sp500):
+    with pytest.warns(lv.ConvergenceWarning, match="the history's is 16.7%"):
+        assert not indirect().fit(lv.model("black-scholes"), sp500[-200:]).converged
 
 
 def test_the_score_is_the_slope_of_archs_likelihood(sp500):

@@ -79,11 +79,12 @@ class GarchIndirect(lv.Estimator):
         if not math.isfinite(criterion):
             raise lv.NumericalError(f"the returns simulated from {space.model_at(point)} are not finite")
         fitted, covariance = space.model_at(point), space.covariance(point, descent.slopes.T @ descent.slopes)
+        mismatch = _mismatch(simulator.log_returns(fitted), log_returns, step)
         track = _track(fitted, history, seed)
         return lv.Fit(
             model=fitted,
-            converged=descent.converged,
-            message=descent.message,
+            converged=descent.converged and not mismatch,
+            message=mismatch or descent.message,
             covariance=covariance,
             intervals=space.intervals(point, covariance),
             observations=len(log_returns),
@@ -160,6 +161,20 @@ def _descend(gaps: Callable[[lv.Array], lv.Array], start: lv.Array, box: tuple[l
             criteria.append(float(here @ here))
             advance()
     return _Descent(points, criteria, slopes, False, f"the scores still differ after {_ITERATIONS} iterations")
+
+
+def _mismatch(simulated: lv.Array, log_returns: lv.Array, step: lv.Step) -> str:
+    """Say so if the history is far calmer or wilder than every simulated path.
+
+    The score is bounded where the variance is huge, so a model that cannot match it may escape that way.
+    """
+    own, paths = log_returns.std() / math.sqrt(step.years), simulated.std(axis=0) / math.sqrt(step.years)
+    if paths.min() / 1.5 < own < paths.max() * 1.5:
+        return ""
+    return (
+        f"the scores are closest at a volatility of {np.median(paths):.1%}, and the history's is {own:.1%}; "
+        "the model, with what is fixed, cannot reproduce this history's GARCH fit"
+    )
 
 
 def _j_test(criterion: float, freedom: int) -> dict[str, float]:
