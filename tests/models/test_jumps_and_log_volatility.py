@@ -62,3 +62,10 @@ def test_jumps_are_drawn_by_inversion_of_poisson_and_gamma_laws():
 def test_jumps_without_a_finite_mean_price_are_refused():
     with pytest.raises(lv.SettingError, match="no finite mean"):
         attrs.evolve(SVCJ, jump_correlation=20)
+
+
+def test_without_a_characteristic_function_the_rule_is_still_nearly_optimal_deep_in_the_money():
+    model, put = attrs.evolve(LOG_OU, eta=2, rho=-0.85), book("put", 110, 0.75, "bermudan")
+    simulated = lv.pricer("lsm", information="full").price(model, put, MARKET, 0.02)
+    marched = lv.pricer("pde", accuracy="fast").price(model, put, MARKET, 0.02)
+    assert simulated.price[0] == pytest.approx(marched.price[0], abs=3 * simulated.std_error[0])

@@ -39,7 +39,7 @@ class DualBound(lv.Pricer):
         size = 2.0 * (self.fit_paths + 2 * BLOCK) * (60 * days + 1600 * len(maturities)) + 4300.0 * days * len(book)
         lv.require_memory(size + 8.0 * self.paths * len(book), "this dual bound", "lower fit_paths or paths")
         simulator = Simulator(model, state, streams, "none", self.filter, lv.summarizer("moments"), days, ())
-        calendars = {maturity: Calendar.of(market, maturity, None) for maturity in maturities}
+        calendars = {maturity: Calendar.of(market, maturity) for maturity in maturities}
         options = []
         for sign, strike, maturity, exercise, times in zip(*attrs.astuple(book, recurse=False), strict=True):
             options.append(

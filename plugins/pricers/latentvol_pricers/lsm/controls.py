@@ -17,9 +17,10 @@ from latentvol_pricers.lsm.paths import Paths
 Control = Callable[[int, lv.Array], lv.Array]
 
 
-def control_along(option: Option, paths: Paths, start: lv.Array | float) -> Control:
-    """Return the best control that the model allows."""
-    return (_hedged if option.calendar.surfaces is None else _european)(option, paths, start)
+def control_along(option: Option, paths: Paths, start: lv.Array | float, fitting: bool = False) -> Control:
+    """Return the best control that the model allows. In fitting, a small bias does less harm than noise."""
+    european = option.calendar.exact or (fitting and option.calendar.surfaces is not None)
+    return (_european if european else _hedged)(option, paths, start)
 
 
 def held_to_expiry(option: Option, paths: Paths, start: lv.Array | float, control: Control) -> lv.Array:

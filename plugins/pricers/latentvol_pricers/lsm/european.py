@@ -5,10 +5,12 @@ from typing import Any
 
 import attrs
 import numpy as np
+import pandas as pd
 
 import latentvol as lv
 from latentvol.numerics import black_time_value, inline, kernel
 from latentvol_pricers.fourier.inversion import time_values
+from latentvol_pricers.pde.task import plan
 
 _STRIKES = 48
 _VOLATILITIES = 24
@@ -30,22 +32,51 @@ class Surface:
 
     @classmethod
     def build(cls, model: Any, remaining: float, volatilities: lv.Array) -> "Surface":
-        """Tabulate well beyond the range of these simulated volatilities."""
-        low, high = math.sqrt(0.5 * volatilities.min()), math.sqrt(1.5 * volatilities.max() + 1e-4)
-        latent = model.latent(np.linspace(low, high, _VOLATILITIES) ** 4).reshape(1, -1)
+        """Tabulate by Fourier inversion, well beyond the range of these simulated volatilities."""
+        low, gap, latent = _rows(model, volatilities)
         typical = model.latent(np.array([np.square(volatilities, dtype=float).mean()])).reshape(1, 1)
         variance = -8 * model.log_characteristic(np.array([-0.5j]), remaining, typical)[0, 0].real
         scale = 2 * math.sqrt(max(variance, 1e-12))
-        shares = np.arange(_STRIKES) / _STRIKES
-        distances = np.minimum(scale * shares / (1 - shares), 30.0)
-        values = time_values(model, remaining, latent, np.concatenate([-distances, distances]), _TOLERANCE)
-        return cls(values.reshape(_VOLATILITIES, 2, _STRIKES), low, (high - low) / (_VOLATILITIES - 1), scale)
+        values = time_values(model, remaining, latent, _columns(scale), _TOLERANCE)
+        return cls(values.reshape(_VOLATILITIES, 2, _STRIKES), low, gap, scale)
+
+    @classmethod
+    def marched(cls, model: Any, remaining: lv.Array, volatilities: lv.Array) -> list["Surface"]:
+        """Tabulate for each of some times left, roughly, by one march of finite differences."""
+        low, gap, latent = _rows(model, np.quantile(volatilities[:, :1024], [1e-3, 0.999]))
+        puts = lv.Book.from_frame(
+            pd.DataFrame({"kind": "put", "strike": 1.0, "maturity": remaining, "exercise": "european"})
+        )
+        likely = np.exp(-np.abs(np.sqrt(model.variances(latent)) / volatilities.mean() - 1))
+        (task,) = plan(model, puts, lv.Market(spot=1), *[(latent[0], likely / likely.sum())] * 2)
+        solution = task.march(task.layout(4 / 3), remaining).solve(1.0)
+        scales = 2 * np.sqrt(np.square(volatilities, dtype=float).mean() * remaining + 1e-12)
+        points, left = np.concatenate([_columns(scale) for scale in scales]), remaining.repeat(2 * _STRIKES)
+        values = np.array(
+            [solution.read(left, points, solution.state_weights(each, np.ones(1)))[0] for each in latent.T]
+        )
+        values = (values + np.minimum(np.expm1(points), 0)).reshape(_VOLATILITIES, -1, 2, _STRIKES)
+        return [cls(values[:, day].copy(), low, gap, scale) for day, scale in enumerate(scales)]
 
     def value(self, sign: float, forward: lv.Array, volatility: lv.Array) -> lv.Array:
         """Return the undiscounted European value at these forwards, all per unit of strike."""
         log_forward = np.log(np.maximum(forward, 1e-300))
         time_value = _interpolate(self.time_values, self.low, self.gap, self.scale, log_forward, volatility)
         return np.asarray(time_value + np.maximum(sign * (forward - 1), 0.0))
+
+
+def _rows(model: Any, volatilities: lv.Array) -> tuple[float, float, lv.Array]:
+    """Return a surface's `low` and `gap`, and the latent state on each of its rows."""
+    low, high = math.sqrt(0.5 * volatilities.min()), math.sqrt(1.5 * volatilities.max() + 1e-4)
+    latent = model.latent(np.linspace(low, high, _VOLATILITIES) ** 4).reshape(1, -1)
+    return low, (high - low) / (_VOLATILITIES - 1), latent
+
+
+def _columns(scale: float) -> lv.Array:
+    """Return the log moneyness in each column, on both sides."""
+    shares = np.arange(_STRIKES) / _STRIKES
+    distances = np.minimum(scale * shares / (1 - shares), 30.0)
+    return np.concatenate([-distances, distances])
 
 
 def black_value(sign: float, forward: lv.Array, deviation: lv.Array) -> lv.Array:

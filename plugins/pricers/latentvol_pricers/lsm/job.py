@@ -1,5 +1,6 @@
 """One book under least-squares Monte Carlo: fit the policies on some paths, and value them on others."""
 
+import contextlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -19,7 +20,7 @@ _BATCHES = 256
 
 
 def has_surfaces(model: lv.LatentModel) -> bool:
-    """Return whether European values can be tabulated for this model."""
+    """Return whether European values can be tabulated exactly for this model."""
     return model.factors == 1 and isinstance(model, lv.CharacteristicFunction)
 
 
@@ -41,8 +42,7 @@ class FittedBook:
         blocks = block_slices(count, BLOCK)
         paths = Paths.joined(run_blocks(lambda rows: simulator.block("fit", rows), blocks, "Simulating"))
         calendars = {
-            maturity: Calendar.of(market, maturity, _surfaces(simulator.model, maturity, paths))
-            for maturity in set(book.maturity.tolist())
+            maturity: _calendar(simulator.model, market, maturity, paths) for maturity in set(book.maturity.tolist())
         }
         # One policy serves every strike, unless a cash dividend or today's spot sets another scale.
         blind = simulator.information == "none"
@@ -113,10 +113,15 @@ class FittedBook:
         )
 
 
-def _surfaces(model: Any, maturity: float, paths: Paths) -> list[Surface] | None:
-    if not has_surfaces(model):
-        return None
-    # Their Python outweighs their kernels, so threads would only contend.
-    return [
-        Surface.build(model, maturity - day * lv.DAY, paths.volatility[day]) for day in range(decision_days(maturity))
-    ]
+def _calendar(model: Any, market: lv.Market, maturity: float, paths: Paths) -> Calendar:
+    remaining = maturity - lv.DAY * np.arange(decision_days(maturity))
+    if has_surfaces(model):
+        # Their Python outweighs their kernels, so threads would only contend.
+        surfaces = [Surface.build(model, left, paths.volatility[day]) for day, left in enumerate(remaining.tolist())]
+        return Calendar.of(market, maturity, surfaces, exact=True)
+    if model.factors == 1 and isinstance(model, lv.DiffusionCoefficients):
+        with contextlib.suppress(lv.NumericalError):
+            surfaces = Surface.marched(model, remaining, paths.volatility[: len(remaining)])
+            if all(np.abs(each.time_values).max() < 1 for each in surfaces):
+                return Calendar.of(market, maturity, surfaces)
+    return Calendar.of(market, maturity)

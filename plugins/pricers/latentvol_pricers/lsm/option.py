@@ -16,7 +16,8 @@ class Calendar:
     """The market at each decision day before one expiry; the last entry of each array is the expiry.
 
     A cash dividend is fixed as a share of the price on the last day before it. `dividends` holds that day,
-    and the amount carried back to today.
+    and the amount carried back to today. `surfaces` are European values. Unless they are `exact`, they guide
+    the rule and take no part in valuing it.
     """
 
     maturity: float
@@ -24,15 +25,18 @@ class Calendar:
     growth: lv.Array
     dividends: Sequence[tuple[int, float]]
     surfaces: Sequence[Surface] | None
+    exact: bool
 
     @classmethod
-    def of(cls, market: lv.Market, maturity: float, surfaces: Sequence[Surface] | None) -> "Calendar":
+    def of(
+        cls, market: lv.Market, maturity: float, surfaces: Sequence[Surface] | None = None, exact: bool = False
+    ) -> "Calendar":
         times = np.append(np.arange(decision_days(maturity)) * lv.DAY, maturity)
         dividends = [
             (min(decision_days(time), len(times) - 1) - 1, amount / float(market.growth(time)))
             for time, amount in market.dividends_until(maturity)
         ]
-        return cls(maturity, market.discount(times), market.growth(times), dividends, surfaces)
+        return cls(maturity, market.discount(times), market.growth(times), dividends, surfaces, exact)
 
     @property
     def days(self) -> int:

@@ -67,7 +67,7 @@ def fit_policy(option: Option, paths: Paths, regressor: lv.ContinuationRegressor
         start = np.where(np.arange(len(start)) % 8 < 6, spot / option.strike, start)
         displacement = np.log(start / (spot / option.strike)).astype(np.float32)
         view = attrs.evolve(view, features=np.broadcast_to(displacement, view.features.shape))
-    control = control_along(option, paths, start)
+    control = control_along(option, paths, start, fitting=True)
     premia = held_to_expiry(option, paths, start, control)
     for day in np.flatnonzero(option.allowed)[::-1].tolist():
         moneyness = option.moneyness(paths, day, start)
