@@ -3,9 +3,7 @@
 import contextlib
 import io
 import os
-import shutil
 import sys
-import tempfile
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
@@ -16,6 +14,7 @@ from latentvol.cli.output import inert, print_result
 from latentvol.core.errors import InputError, SettingError
 from latentvol.core.readable import as_text
 from latentvol.core.results import StudyResult
+from latentvol.core.saving import save_file
 from latentvol.core.text import printable
 
 _SUFFIXES = (".csv", ".json", ".xlsx")
@@ -43,20 +42,9 @@ def deliver(table: pd.DataFrame, notes: Mapping[str, str], output: str, out: Pat
     if out is None:
         print_result(StudyResult(table), output)
     else:
-        _write(out, _workbook(table, notes) if out.suffix.lower() == ".xlsx" else _text(table, out.suffix.lower()[1:]))
-
-
-def _write(out: Path, content: bytes) -> None:
-    """Replace an earlier file only once the new one is whole."""
-    target = out.resolve()
-    try:
-        with tempfile.TemporaryDirectory(dir=target.parent) as folder:
-            (draft := Path(folder, target.name)).write_bytes(content)
-            if target.exists():
-                shutil.copymode(target, draft)
-            draft.replace(target)
-    except OSError as error:
-        raise InputError(f"cannot write {out}: {error.strerror}") from None
+        save_file(
+            out, _workbook(table, notes) if out.suffix.lower() == ".xlsx" else _text(table, out.suffix.lower()[1:])
+        )
 
 
 def _for_reading(table: pd.DataFrame) -> pd.DataFrame:

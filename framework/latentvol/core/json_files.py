@@ -2,33 +2,18 @@
 
 import json
 import os
-import shutil
-import uuid
 from pathlib import Path
 from typing import Any
 
 from latentvol.core.errors import InputError, shown
+from latentvol.core.saving import save_file
 
 _LARGEST_FILE = 2**30
 
 
 def write_json(path: str | os.PathLike[str], content: Any) -> None:
     """Write strict JSON, and replace an existing file only once the new one is whole."""
-    target, text = Path(os.path.realpath(_path(path))), json.dumps(content, allow_nan=False)
-    draft = target.parent / f".{uuid.uuid4().hex}.tmp"
-    try:
-        try:
-            with draft.open("w", encoding="utf-8") as file:
-                file.write(text + "\n")
-                file.flush()
-                os.fsync(file.fileno())
-            if target.exists():
-                shutil.copymode(target, draft)
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot write {target}: {error.strerror}") from None
+    save_file(_path(path), (json.dumps(content, allow_nan=False) + "\n").encode())
 
 
 def read_json(path: str | os.PathLike[str]) -> Any:

@@ -13,7 +13,7 @@ from latentvol.numerics import single_threaded_blas
 from latentvol_pricers.pde.solution import Solution
 from latentvol_pricers.pde.task import plan
 
-_FINENESS = 3.0
+_FINENESS = 4.5
 _TIMES = 50
 
 
@@ -108,10 +108,13 @@ def _column_edges(points: lv.Array, excess: lv.Array) -> tuple[float, float]:
         return _NOWHERE
 
     def edge(last: int, outwards: int) -> float:
-        # The excess grows as the square of the distance from the boundary, so its root is a straight line.
-        first, second = np.sqrt(np.maximum(excess[[last + outwards, last + 2 * outwards]], 0.0))
-        back = min(first / (second - first), 2.0) if second > first else 1.0
-        near = points[last + outwards]
-        return min(float(near - back * (points[last + 2 * outwards] - near)), 0.0)
+        # The excess grows as the square of the distance from the boundary, so its root is nearly a straight line.
+        # The nearest node is left out, since the grid's own error is as large as its excess.
+        beyond = last + outwards * np.arange(2, 5)
+        roots = np.sqrt(np.maximum(excess[beyond], 0.0))
+        if not (np.diff(roots) > 0).all() or points[beyond].max() > 0:
+            return min(float(points[last] + points[last + outwards]) / 2, 0.0)
+        crossing = np.polyfit(roots / roots[-1], points[beyond], 2)[-1]
+        return float(np.clip(crossing, points[last - 2], points[last + 2]))
 
     return edge(stopped[-1], 1), -math.inf if stopped[0] == 4 else edge(stopped[0], -1)
