@@ -9,7 +9,7 @@ quickstart: $(VENV)/installed
 	@$(BIN)/latentvol run quickstart
 
 test: $(VENV)/installed-test
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: $(VENV)/installed-lint
 	$(BIN)/ruff check

@@ -17,6 +17,7 @@ def noisy_bowl(information):
     return lambda point, seed: -(point - 1) @ information @ (point - 1) / 2 + np.random.default_rng(seed).normal()
 
 
+@pytest.mark.filterwarnings("ignore::latentvol.IdentificationWarning")  # So short a history barely tells theta.
 def test_it_ends_near_the_exact_maximum_with_a_trace_that_cools(sp500):
     prices, fixed = sp500[-100:], ["kappa", "rho", "mu"]
     exact = lv.estimator("likelihood", fixed=fixed).fit(SP500, prices)

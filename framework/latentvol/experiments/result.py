@@ -16,12 +16,12 @@ from latentvol.experiments.tables import joined
 _MISSING = Outcome(failure=Failure("Missing", "it has not run yet, or its files are damaged"))
 
 
-@attrs.frozen(eq=False, repr=False, kw_only=True)
+@attrs.frozen(eq=False, repr=False)
 class RunResult(StudyResult):
     """The rows and `tables` of an experiment's finished cells, each with a column for every swept setting."""
 
-    _manifest: Manifest
-    _endings: list[tuple[Cell, Outcome]]
+    _manifest: Manifest = attrs.field(kw_only=True)
+    _endings: list[tuple[Cell, Outcome]] = attrs.field(kw_only=True)
 
     def __repr__(self) -> str:
         failed = sum(outcome.failure is not None for _, outcome in self._endings)

@@ -39,7 +39,7 @@ class Layout:
         `queries` are the logs of the put's underlying that will be read, and `dividends` is their total
         as a share of the strike.
         """
-        factors = _factor_nodes(span, 4 * round(_FACTOR_NODES * fineness / 4))
+        factors = _factor_nodes(span, 4 * round(_FACTOR_NODES * fineness * (1.5 if span.drifting else 1) / 4))
         horizon, jumps = frame.horizon, jumps_of(model)
         early = span.variance_today + (span.usual_variance - span.variance_today) * math.sqrt(shortest / horizon)
         scale = 0.7 * math.sqrt(early * shortest) + 1e-7

@@ -31,6 +31,8 @@ class Span(NamedTuple):
     usual_variance: float
     high_variance: float
     power: float
+    #: Whether the factor mostly drifts across its range, and so has no noise to smooth its errors.
+    drifting: bool
 
 
 def jumps_of(model: Any) -> lv.Jumps:
@@ -81,7 +83,7 @@ def span_of(model: Any, latent: lv.Array, weights: lv.Array, horizon: float, sig
     if power < 0.5:  # The floor is then out of reach, and a logarithm has no node on it.
         least = floor + float(np.clip(likely.min() - floor, _LOWEST_SHARE**2 * height, _LOWEST_SHARE * height))
         bottom, centre = max(min(lowest, low.min()), least), max(centre, least)
-    return Span(bottom, centre, top, floor, variances[0, 0], usual, extreme, power)
+    return Span(bottom, centre, top, floor, variances[0, 0], usual, extreme, power, bool(travel > (top - bottom) / 3))
 
 
 def _even_power(model: Any, floor: float, height: float) -> float:
