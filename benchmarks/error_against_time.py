@@ -19,7 +19,7 @@ def run():
         "lsm, full information": {
             f"{paths:,} paths": prices_by("lsm", information="full", paths=paths) for paths in (1000, 10_000, 100_000)
         },
-        "QuantLib": {"×".join(map(str, grid)): prices_on(grid) for grid in GRIDS[:-1]},
+        "QuantLib": {"×".join(map(str, grid)): prices_on(grid) for grid in [*GRIDS[:-2], GRIDS[-1]]},
     }
     figure = Figure(figsize=(7.5, 4.6), layout="constrained")
     axes = figure.add_subplot(

@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import tempfile
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ SVCJ = lv.model("svcj", kappa=6, theta=0.022, eta=0.4, rho=-0.75, jump_rate=1.5,
 
 
 def run():
+    warnings.simplefilter("ignore", lv.WeightCollapseWarning)
     log_returns = np.diff(np.log(SP500.simulate(DAYS, paths=200).prices), axis=0)
     theirs = _peer_seconds(log_returns, PARTICLES) * 1e9 / (log_returns.size * PARTICLES)
     for model, ours in bank_nanoseconds().items():

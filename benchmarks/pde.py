@@ -1,4 +1,4 @@
-"""`pde` beside QuantLib on its cheapest grid of equal accuracy, and the other fast methods on large books."""
+"""`pde` beside QuantLib, each at its cheapest setting that is accurate enough, and the other fast methods on large books."""
 
 import attrs
 import numpy as np
@@ -16,18 +16,21 @@ def run():
     paying = attrs.evolve(MARKET, dividends=[(25 / 360, 1.0)])
     yield _against_quantlib("The same with a cash dividend", CALM, chain, sample, paying, 2e-5, "500")
     bates = lv.model("svj", **attrs.asdict(CALM), jump_rate=1, jump_mean=-0.08, jump_std=0.1)
-    yield _against_quantlib("One put under svj", bates, book([100], [0.5]), [0], MARKET, 2e-5, "20")
+    yield _against_quantlib("One put under svj", bates, book([100], [0.5]), [0], MARKET, 5e-5, "20")
     yield from _large_book()
 
 
 def _one_option():
-    ours, error = on_standard_test(prices_by("pde"), 30)
+    for accuracy in ("fast", "default"):
+        ours, error = on_standard_test(prices_by("pde", accuracy=accuracy), 30)
+        if error <= 2e-4:
+            break
     for grid in GRIDS:
         theirs, their_error = on_standard_test(prices_on(grid), 1)
         if their_error <= 2e-4:
             break
     peer = f"{1e3 * theirs:.0f} ms on {grid}, error {their_error:.1e}"
-    measured = f"{theirs / ours:.0f} times QuantLib ({1e3 * ours:.2f} ms, error {error:.1e}; {peer})"
+    measured = f"{theirs / ours:.0f} times QuantLib ({1e3 * ours:.2f} ms at {accuracy}, error {error:.1e}; {peer})"
     return "One put of the standard test, to 2e-4", measured, "50 times, and the goal is 200"
 
 

@@ -52,12 +52,17 @@ def _binned(points: Array, masses: Array) -> tuple[Array, Array]:
     bins = np.empty(len(points), np.uint8)
     for i in range(len(points)):
         bins[i] = np.int32(min(max((points[i] - mean) * scale + real(_BINS / 2), real(0)), real(_BINS - 1)))
-    centres, totals = np.zeros(_BINS, points.dtype), np.zeros(_BINS, masses.dtype)
+    # Neighbours often share a bin. Four tallies in turn keep each sum from waiting for the last.
+    tallies = np.zeros((_BINS, 4, 2), points.dtype)
     for i in range(len(points)):
-        totals[bins[i]] += masses[i]
-        centres[bins[i]] += masses[i] * points[i]
+        tallies[bins[i], i & 3, 0] += masses[i]
+        tallies[bins[i], i & 3, 1] += masses[i] * points[i]
+    centres, totals = np.empty(_BINS, points.dtype), np.empty(_BINS, masses.dtype)
     for b in range(_BINS):
-        centres[b] = centres[b] / totals[b] if totals[b] > 0 else 0
+        total = moment = real(0)
+        for tally in range(4):
+            total, moment = total + tallies[b, tally, 0], moment + tallies[b, tally, 1]
+        totals[b], centres[b] = total, moment / total if total > 0 else 0
     return centres, totals
 
 

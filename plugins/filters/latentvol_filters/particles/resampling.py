@@ -46,9 +46,9 @@ def _replace(latent: lv.Array, weights: lv.Array, due: lv.Array, chosen: lv.Arra
 def _systematic(weights: lv.Array, count: int, due: lv.Array, offset: float) -> lv.Array:
     """Choose without a data-dependent branch.
 
-    Each particle writes its number at the first slot that it might own, overwriting any earlier one
-    that owns none; a running maximum then fills the other slots. Fixed-point sums keep the one serial
-    chain at a cycle an element.
+    Each particle is counted at the first slot that it might own, and a slot belongs to the last particle
+    counted so far. A running maximum would do the same, but compiles to a branch that mispredicts.
+    Fixed-point sums keep the serial chain at a cycle an element.
     """
     particles, bits = weights.shape[1], np.uint64(61 - int(np.log2(count)))
     shares, owners = np.empty(particles, np.int32), np.empty(count + 2, np.uint32)
@@ -66,12 +66,13 @@ def _systematic(weights: lv.Array, count: int, due: lv.Array, offset: float) -> 
         for i in range(count):
             owners[i] = 0
         factor = np.uint64(np.ceil(count * 2.0**bits / whole))
-        reached, owner = np.uint64(offset * 2.0**bits), np.uint32(0)
+        reached, counted = np.uint64(offset * 2.0**bits), np.uint32(0)
         for i in range(particles):
-            owners[min(reached >> bits, np.uint64(count))] = i
+            owners[min(reached >> bits, np.uint64(count))] += np.uint32(1)
             reached += np.uint64(shares[i]) * factor
         for i in range(count):
-            chosen[path, i] = owner = max(owner, owners[i])
+            counted = np.uint32(counted + owners[i])
+            chosen[path, i] = counted - 1
     return chosen
 
 

@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 import latentvol as lv
+from latentvol.numerics import kernel
 from latentvol_pricers.lsm.european import Surface, black_value
 from latentvol_pricers.lsm.paths import Paths, decision_days
 
@@ -84,7 +85,7 @@ class Option:
         # The gain from that plan is linear in the spot.
         slope = self.sign * (carry / calendar.growth[day] - calendar.discount[day])
         level = self.sign * (calendar.discount[day] - calendar.discount[following] - carry * paid)
-        return np.flatnonzero((self.sign * (moneyness - 1) > least_depth) & (slope * moneyness < -level - 1e-13))
+        return _within(moneyness, self.sign, least_depth, slope, -level - 1e-13)
 
     def time_value(self, day: int, moneyness: lv.Array, volatility: lv.Array) -> lv.Array:
         """Return the European value at the holder's guess of the volatility, less the payoff."""
@@ -109,3 +110,12 @@ def allowed_days(exercise: str, times: tuple[float, ...] | None, days: int) -> l
     if times is None:
         return np.full(days, exercise != "european")
     return np.isin(np.arange(days), np.rint(np.array(times) / lv.DAY))
+
+
+@kernel
+def _within(moneyness: lv.Array, sign: float, least_depth: float, slope: float, limit: float) -> lv.Array:
+    rows, count = np.empty(len(moneyness) + 1, np.int64), 0
+    for row in range(len(moneyness)):
+        rows[count] = row
+        count += (sign * (moneyness[row] - 1) > least_depth) & (slope * moneyness[row] < limit)
+    return rows[:count]

@@ -43,14 +43,16 @@ class Policy:
         option, view = self.option, paths.view
         control = control_along(option, paths, start)
         premia = held_to_expiry(option, paths, start, control)
-        alive = np.ones(len(premia), bool)
+        # A path that has stopped is moved far out of the money, where nobody exercises.
+        starts, alive = np.full(len(premia), start), len(premia)
         for day in sorted(self.decisions.keys() - {0}):
-            # A path that has stopped is put at the money, where nobody exercises.
-            moneyness = np.where(alive, option.moneyness(paths, day, start), 1.0)
+            moneyness = option.moneyness(paths, day, starts)
             rows = self.exercised(day, moneyness, view.volatility[day], view.features[day])
             if len(rows):
                 premia[rows] = option.payoff(day, moneyness[rows]) - control(day, rows)
-                alive[rows] = False
+                starts[rows], alive = 1e100 * (option.sign < 0), alive - len(rows)
+            if not alive:
+                break
         return premia
 
 

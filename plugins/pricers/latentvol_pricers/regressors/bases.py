@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 import latentvol as lv
+from latentvol.numerics import kernel
 from latentvol_pricers.regressors.least_squares import BasisRegressor, Term
 
 
@@ -51,13 +52,7 @@ class Spline(BasisRegressor):
     knots: int = lv.setting(3, at_least=1, at_most=20, doc="Interior knots, evenly spaced.")
 
     def functions(self, scaled: lv.Array) -> lv.Array:
-        functions = np.zeros((3 + self.knots, *scaled.shape))
-        functions[0], functions[1] = scaled, scaled * scaled
-        functions[2] = functions[1] * scaled
-        for row, knot in enumerate(np.linspace(-1, 1, self.knots + 2)[1:-1], start=3):
-            beyond = np.maximum(scaled[:1] - knot if knot >= 0 else knot - scaled[:1], 0.0)
-            functions[row, :1] = beyond * beyond * beyond
-        return functions
+        return _cubic_spline(np.ascontiguousarray(scaled), self.knots)
 
     def terms(self, features: int) -> Sequence[Term]:
         if not features:
@@ -67,3 +62,19 @@ class Spline(BasisRegressor):
         terms += [((first, 0), (second, 0)) for first, second in itertools.combinations(range(features), 2)]
         terms += [(piece,) for piece in curve[2:]]
         return terms + [(piece, (other, 0)) for piece in curve[1:] for other in others]
+
+
+@kernel
+def _cubic_spline(scaled: lv.Array, knots: int) -> lv.Array:
+    """Return three powers of each feature, and then the first one's cubes beyond each knot."""
+    functions = np.zeros((3 + knots, *scaled.shape))
+    for feature in range(len(scaled)):
+        for i in range(scaled.shape[1]):
+            x = scaled[feature, i]
+            functions[0, feature, i], functions[1, feature, i], functions[2, feature, i] = x, x * x, x * x * x
+    for number in range(knots if len(scaled) else 0):
+        knot = 2 * (number + 1) / (knots + 1) - 1
+        side = 1.0 if knot >= 0 else -1.0
+        for i in range(scaled.shape[1]):
+            functions[3 + number, 0, i] = max(side * (scaled[0, i] - knot), 0.0) ** 3
+    return functions

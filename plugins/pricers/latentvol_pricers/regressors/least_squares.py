@@ -65,8 +65,7 @@ class BasisFit:
 
     def design(self, columns: lv.Array) -> lv.Array:
         """Return (terms, samples) for features given as (features, samples)."""
-        scaled = (columns[self.varying] - self.centre[:, None]) * self.scale[:, None]
-        np.minimum(np.maximum(scaled, -1.0, out=scaled), 1.0, out=scaled)
+        scaled = _scaled(np.ascontiguousarray(columns), self.varying, self.centre, self.scale)
         return _products(np.ascontiguousarray(self.basis.functions(scaled)), self.factors)
 
     def predict(self, features: lv.Array) -> lv.Array:
@@ -103,6 +102,16 @@ def _factor_table(basis: BasisRegressor, features: int) -> lv.Array:
     for row, term in enumerate(terms):
         table[row, : len(term)] = np.reshape(term, (-1, 2))
     return table
+
+
+@kernel
+def _scaled(columns: lv.Array, varying: lv.Array, centre: lv.Array, scale: lv.Array) -> lv.Array:
+    scaled = np.empty((len(varying), columns.shape[1]))
+    for row in range(len(varying)):
+        column, middle, factor = columns[varying[row]], centre[row], scale[row]
+        for i in range(len(column)):
+            scaled[row, i] = min(max((column[i] - middle) * factor, -1.0), 1.0)
+    return scaled
 
 
 @kernel
