@@ -1,4 +1,4 @@
-"""`pde` beside QuantLib, each at its cheapest setting that is accurate enough, and the other fast methods on large books."""
+"""`pde` beside QuantLib, each at its cheapest setting that is accurate enough, and other methods on large books."""
 
 import attrs
 import numpy as np
